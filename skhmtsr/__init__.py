@@ -1,0 +1,1 @@
+"""Speech recognition with hidden Markov models, as scikit-learn estimators."""

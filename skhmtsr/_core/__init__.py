@@ -1,0 +1,1 @@
+"""Compilation, parameter checks, parallel loops and the register of stored classes."""

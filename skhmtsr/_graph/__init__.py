@@ -1,0 +1,1 @@
+"""Topologies, lexicons, grammars and n-grams, compiled to flat arrays."""

@@ -1,0 +1,122 @@
+"""Turn whatever a user passes as X into a list of checked utterances."""
+
+import os
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from sklearn.utils import check_array
+
+from skhmtsr._core.jit import Array
+from skhmtsr._io.utterance import Utterance
+
+_AUDIO_HINT = "Put an extractor such as MFCCExtractor() before it in a Pipeline."
+
+
+def describe(item: Any, index: int) -> str:
+    """Name an item of X for a message."""
+    name = item
+    if isinstance(item, Utterance):
+        name = item.data if item.id is None else str(item.id)
+    known = isinstance(name, str | os.PathLike)
+    return f"utterance {index} ({os.fspath(name)})" if known else f"utterance {index}"
+
+
+def object_array(items: Sequence[Any]) -> Array:
+    """Return a 1-D object array, even of items that have equal shapes."""
+    out = np.empty(len(items), dtype=object)
+    for i, item in enumerate(items):
+        out[i] = item
+    return out
+
+
+def by_speaker(utterances: Sequence[Utterance]) -> list[tuple[Hashable | None, list[int]]]:
+    """Group positions by speaker. An unlabelled utterance is a group of its own, named None."""
+    groups: dict[Hashable, list[int]] = {}
+    alone: list[tuple[Hashable | None, list[int]]] = []
+    for i, utterance in enumerate(utterances):
+        if utterance.speaker is None:
+            alone.append((None, [i]))
+        else:
+            groups.setdefault(utterance.speaker, []).append(i)
+    return [*groups.items(), *alone]
+
+
+def _is_table(X: Any) -> bool:
+    """Tell a numeric table, whose rows are one-frame utterances, from a list of utterances."""
+    if scipy.sparse.issparse(X) or hasattr(X, "columns"):
+        return True
+    if isinstance(X, np.ndarray):
+        return X.ndim == 2 or (X.ndim == 1 and X.dtype.kind in "biufc")
+    first = next(iter(X), None)
+    if isinstance(first, np.ndarray):
+        return first.ndim == 1 and len({np.shape(row) for row in X}) == 1
+    if isinstance(first, list | tuple):
+        return all(np.isscalar(value) for value in first)
+    return isinstance(first, int | float)
+
+
+def _frames(item: Any, index: int, owner: str) -> Array:
+    data = item.data if isinstance(item, Utterance) else item
+    is_pair = isinstance(data, tuple) and len(data) == 2 and np.isscalar(data[1])
+    if is_pair or isinstance(data, str | os.PathLike) or np.ndim(data) == 1:
+        raise ValueError(
+            f"{owner} takes features of shape (n_frames, n_features), but "
+            f"{describe(item, index)} looks like audio. {_AUDIO_HINT}"
+        )
+    data = np.asanyarray(data)
+    if data.ndim != 2 or not data.shape[1] or data.dtype.kind not in "biufO":
+        raise ValueError(
+            f"{owner} takes real features of shape (n_frames, n_features), but "
+            f"{describe(item, index)} has shape {data.shape} and type {data.dtype}."
+        )
+    return data if data.dtype in (np.float32, np.float64) else data.astype(np.float64)
+
+
+def feature_items(
+    X: Any, owner: object, n_features: int | None = None, *, allow_empty: bool = False
+) -> list[Utterance]:
+    """Return X as utterances of finite float32 or float64 features. Arrays are not copied."""
+    name = type(owner).__name__
+    if isinstance(X, str | os.PathLike | Utterance):
+        raise ValueError(f"X holds one item per utterance. Pass a single one in a list: [{X!r}].")
+    if not hasattr(X, "__iter__"):
+        X = np.atleast_1d(X)
+    elif not hasattr(X, "__len__") and not scipy.sparse.issparse(X):
+        X = list(X)
+    if _is_table(X):
+        X = check_array(X, dtype=[np.float64, np.float32], estimator=owner)[:, None, :]
+    utterances = []
+    for i, item in enumerate(X):
+        data = _frames(item, i, name)
+        n_features = n_features or data.shape[1]
+        if data.shape[1] != n_features:
+            raise ValueError(
+                f"X has {data.shape[1]} features, but {name} is expecting {n_features} features "
+                f"as input: {describe(item, i)} comes from another front end."
+            )
+        if not np.isfinite(data).all():
+            frame = int(np.argmin(np.isfinite(data).all(axis=1)))
+            raise ValueError(f"{describe(item, i)} contains NaN or inf, first in frame {frame}.")
+        if not isinstance(item, Utterance):
+            item = Utterance(data)
+        utterances.append(item if item.data is data else replace(item, data=data))
+    if not utterances and not allow_empty:
+        raise ValueError(f"{name} got no utterances: X is empty.")
+    return utterances
+
+
+def like_input(X: Any, features: Sequence[Array]) -> Any:
+    """Return new features in the form of X: labelled records, bare arrays, or one numeric array."""
+    if not hasattr(X, "__iter__") or _is_table(X):
+        return np.concatenate(features)
+    if isinstance(X, np.ndarray) and X.ndim == 3:
+        return np.stack(features)
+    return object_array(
+        [
+            replace(item, data=data) if isinstance(item, Utterance) else data
+            for item, data in zip(X, features, strict=True)
+        ]
+    )
