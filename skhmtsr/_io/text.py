@@ -1,0 +1,120 @@
+"""Read text as people save it: the one place where encodings and line ends are handled."""
+
+import codecs
+import gzip
+import os
+import re
+import unicodedata
+import zlib
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+PathLike = str | os.PathLike[str]
+
+MAX_TEXT_BYTES = 512 * 2**20
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+_CONTROL = re.compile("[\x00-\x08]")
+_SAMPLE_BYTES = 4096
+
+
+def nfc(text: str) -> str:
+    """Compose accents, so that text that looks the same compares equal."""
+    return unicodedata.normalize("NFC", text)
+
+
+def _read_bytes(path: PathLike) -> bytes:
+    with open(path, "rb") as file:
+        source: Any = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+        data = bytearray()
+        try:
+            while len(data) <= MAX_TEXT_BYTES and (block := source.read(2**20)):
+                data += block
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise ValueError(f"{path} is a damaged gzip file ({error}). Copy it again.") from None
+    if len(data) > MAX_TEXT_BYTES:
+        raise ValueError(
+            f"{path} holds more than {MAX_TEXT_BYTES / 2**20:g} MiB, the limit for a text file. "
+            "Split or prune it."
+        )
+    return bytes(data)
+
+
+def _unmarked_encoding(sample: bytes) -> str:
+    """Tell UTF-16 and UTF-32 from UTF-8 by the control bytes that pad their characters."""
+    if not _CONTROL.search(sample.decode("latin-1")):
+        return "utf-8"
+    scores = {"utf-8": 0.0}
+    for name in _WIDE:
+        try:
+            text = codecs.getincrementaldecoder(name)().decode(sample)
+        except UnicodeDecodeError:
+            continue
+        if text and not _CONTROL.search(text):
+            # The wrong byte order turns ASCII and the alphabets into East Asian ideographs.
+            scores[name] = sum((c < "\x80") + (c < "\u0900") for c in text) / len(text)
+    return max(scores, key=scores.__getitem__)
+
+
+def _unix_lines(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _undecodable(path: PathLike, error: UnicodeDecodeError, encoding: str) -> ValueError:
+    before = _unix_lines(error.object[: error.start].decode(encoding, "replace"))
+    line, context = before.count("\n") + 1, before.rpartition("\n")[2][-20:]
+    cause = "The file is damaged or in another encoding"
+    if encoding == "utf-8":
+        cause = "The file is probably in a legacy code page"
+    return ValueError(
+        f"{path}, line {line}: byte 0x{error.object[error.start]:02X} after {context!r} is not "
+        f"{encoding.upper()}. {cause}: save it as UTF-8, or name its encoding, as in "
+        "encoding='cp1252'."
+    )
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """Return a file's text, with composed accents and Unix line ends.
+
+    The file may be gzipped. A byte-order mark overrides ``encoding``; with neither, the file is
+    UTF-8, UTF-16 or UTF-32. A legacy code page is never guessed.
+    """
+    data = _read_bytes(path)
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_encoding(data[:_SAMPLE_BYTES])
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise ValueError(f"Unknown encoding {encoding!r}. Use a name such as 'cp1252'.") from None
+    except UnicodeDecodeError as error:
+        if b"\0" not in data or encoding != "utf-8":
+            raise _undecodable(path, error, encoding) from None
+        text = "\0"
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file. Save or export it as UTF-8 text.")
+    # Joined files have marks in the middle, and DOS tools end a file with Ctrl-Z.
+    return nfc(_unix_lines(text.replace("\ufeff", "").removesuffix("\x1a")))
+
+
+def words_of(transcript: Any) -> list[str]:
+    """Return the words of a string, or of a sequence of words. An integer is one word."""
+    is_sequence = isinstance(transcript, Iterable) and not isinstance(transcript, str | bytes)
+    words = []
+    for part in transcript if is_sequence else [transcript]:
+        if not isinstance(part, str | Integral):
+            raise ValueError(
+                f"A transcript is a string or a sequence of words, got {transcript!r:.80}. "
+                "Write '' for an utterance without words, and read tables with "
+                "keep_default_na=False so that words such as 'NA' stay text."
+            )
+        words += nfc(str(part)).split()
+    return words
