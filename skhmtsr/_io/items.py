@@ -44,6 +44,15 @@ def by_speaker(utterances: Sequence[Utterance]) -> list[tuple[Hashable | None, l
     return [*groups.items(), *alone]
 
 
+def as_collection(X: Any) -> Any:
+    """Return X in a form that can be gone through twice, and refuse a lone utterance."""
+    if isinstance(X, str | os.PathLike | Utterance):
+        raise ValueError(f"X holds one item per utterance. Pass a single one in a list: [{X!r}].")
+    if not hasattr(X, "__iter__"):
+        return np.atleast_1d(X)
+    return X if hasattr(X, "__len__") or scipy.sparse.issparse(X) else list(X)
+
+
 def _is_table(X: Any) -> bool:
     """Tell a numeric table, whose rows are one-frame utterances, from a list of utterances."""
     if scipy.sparse.issparse(X) or hasattr(X, "columns"):
@@ -80,12 +89,7 @@ def feature_items(
 ) -> list[Utterance]:
     """Return X as utterances of finite float32 or float64 features. Arrays are not copied."""
     name = type(owner).__name__
-    if isinstance(X, str | os.PathLike | Utterance):
-        raise ValueError(f"X holds one item per utterance. Pass a single one in a list: [{X!r}].")
-    if not hasattr(X, "__iter__"):
-        X = np.atleast_1d(X)
-    elif not hasattr(X, "__len__") and not scipy.sparse.issparse(X):
-        X = list(X)
+    X = as_collection(X)
     if _is_table(X):
         X = check_array(X, dtype=[np.float64, np.float32], estimator=owner)[:, None, :]
     utterances = []
