@@ -6,7 +6,7 @@ import os
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from numbers import Integral
 from typing import Any
 
@@ -103,6 +103,13 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
         raise ValueError(f"{path} is not a text file. Save or export it as UTF-8 text.")
     # Joined files have marks in the middle, and DOS tools end a file with Ctrl-Z.
     return nfc(_unix_lines(text.replace("\ufeff", "").removesuffix("\x1a")))
+
+
+def numbered_lines(path: PathLike, encoding: str | None = None) -> Iterator[tuple[str, str]]:
+    """Yield ``"<path>, line <n>"`` and the stripped line, for each line that is not blank."""
+    for number, line in enumerate(read_text(path, encoding).split("\n"), 1):
+        if line.strip():
+            yield f"{path}, line {number}", line.strip()
 
 
 def words_of(transcript: Any) -> list[str]:

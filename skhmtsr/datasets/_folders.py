@@ -1,0 +1,66 @@
+"""Read corpora that have no list: audio with transcripts beside it, or a folder per label."""
+
+import re
+from pathlib import Path
+
+from skhmtsr._io.text import nfc, read_text
+from skhmtsr.datasets._entries import Entry
+from skhmtsr.datasets._files import FileFinder, audio_files
+
+# HTK counts in 100 ns, so an end time has five digits or more; a string of digits does not.
+_TIMED_LABEL = re.compile(r"\d+\s+\d{5,}\s+(\S+).*")
+_SILENCES = ("sil", "sp")
+
+
+def _transcript(path: Path, encoding: str | None) -> str:
+    text = read_text(path, encoding)
+    timed = [_TIMED_LABEL.fullmatch(line.strip()) for line in text.split("\n") if line.strip()]
+    if path.suffix.lower() == ".lab" and all(timed):
+        return " ".join(match[1] for match in timed if match and match[1] not in _SILENCES)
+    return text
+
+
+def _with_transcripts(
+    folder: Path, transcripts: dict[Path, Path | None], encoding: str | None
+) -> list[Entry]:
+    if absent := [path for path, transcript in transcripts.items() if transcript is None]:
+        raise ValueError(
+            f"{len(absent)} of {len(transcripts)} audio files have no .txt or .lab beside them, "
+            f"such as {absent[0]}. Add the transcripts or move those files away."
+        )
+    return [
+        Entry(
+            path,
+            str(path),
+            _transcript(transcript, encoding),
+            speaker=nfc("/".join(path.relative_to(folder).parts[:-1])) or None,
+        )
+        for path, transcript in transcripts.items()
+        if transcript
+    ]
+
+
+def _labelled(folder: Path, path: Path) -> Entry:
+    names = [nfc(name) for name in path.relative_to(folder).parts[:-1]]
+    if not names:
+        raise ValueError(
+            f"{path} has no label, while other audio in {folder} is in a folder per label. "
+            "Move it into one, or list the files in a manifest."
+        )
+    return Entry(path, str(path), names[0], speaker="/".join(names[1:]) or None)
+
+
+def read_folder(folder: Path, encoding: str | None) -> list[Entry]:
+    """Return the audio below a folder, with whatever transcripts or labels it has."""
+    folder = folder.absolute()
+    paths = list(audio_files(folder))
+    finder = FileFinder(folder)
+    transcripts = {
+        path: finder.find(str(path.relative_to(folder).with_suffix("")), (".lab", ".txt"))
+        for path in paths
+    }
+    if any(transcripts.values()):
+        return _with_transcripts(folder, transcripts, encoding)
+    if all(path.parent == folder for path in paths):
+        return [Entry(path, str(path)) for path in paths]
+    return [_labelled(folder, path) for path in paths]

@@ -1,0 +1,25 @@
+"""Word error counts, rates, reports and scorers."""
+
+from skhmtsr.metrics._bootstrap import Interval, bootstrap_interval
+from skhmtsr.metrics._counts import ErrorCounts
+from skhmtsr.metrics._rates import (
+    get_scorer,
+    string_accuracy,
+    word_accuracy,
+    word_correctness,
+    word_error_rate,
+)
+from skhmtsr.metrics._report import ErrorReport, error_report
+
+__all__ = [
+    "ErrorCounts",
+    "ErrorReport",
+    "Interval",
+    "bootstrap_interval",
+    "error_report",
+    "get_scorer",
+    "string_accuracy",
+    "word_accuracy",
+    "word_correctness",
+    "word_error_rate",
+]
