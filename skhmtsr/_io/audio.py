@@ -23,6 +23,7 @@ MIN_RATE, MAX_RATE = 1_000, 768_000
 _MAX_CHANNELS = 8  # of an array: anything wider is taken for features
 _MAX_AMPLITUDE = 2.0**32  # its power spectrum still fits single precision
 _BLOCK = 1 << 20
+_MP3_LEAD_SECONDS = 2
 _UNKNOWN_LENGTH = 1 << 62
 _FORMATS = "WAV, FLAC, Ogg, Opus, MP3 or NIST SPHERE"
 _Path = str | os.PathLike[str]
@@ -104,17 +105,24 @@ def _is_cut_short(file: soundfile.SoundFile) -> bool:
     return sizes is not None and int(sizes[2]) < int(sizes[1]) < 0x7FFF0000
 
 
-def _read_mono(file: soundfile.SoundFile, count: int) -> Array:
+def _read_mono(file: soundfile.SoundFile, first: int, last: int) -> Array:
     """Read in blocks, so that neither many channels nor a false header costs memory."""
-    blocks, total = [], 0
+    lead, size = 0, _BLOCK
+    if file.format == "MP3":
+        # The decoder gives silence for a while after a seek, and soundfile seeks after each read.
+        lead = min(first, _MP3_LEAD_SECONDS * file.samplerate)
+        size = lead + MAX_HOURS * 3600 * file.samplerate + 1
+    if first > lead:
+        file.seek(first - lead)
+    blocks, total, count = [], 0, last - first + lead
     while total < count:
-        block = file.read(min(_BLOCK, count - total), dtype="float32")
+        block = file.read(min(size, count - total), dtype="float32")
         if not len(block):
             break
         blocks.append(block if block.ndim == 1 else block.mean(axis=1))
         total += len(block)
-        _check_length(total, file.samplerate)
-    return np.concatenate(blocks) if blocks else np.zeros(0, np.float32)
+        _check_length(total - lead, file.samplerate)
+    return np.concatenate(blocks)[lead:] if blocks else np.zeros(0, np.float32)
 
 
 def read_audio(
@@ -129,9 +137,7 @@ def read_audio(
         first, last = _span(file.frames, rate, start, end)
         if last < _UNKNOWN_LENGTH:
             _check_length(last - first, rate)
-        if first:
-            file.seek(first)
-        samples = _read_mono(file, last - first)
+        samples = _read_mono(file, first, last)
         peak = _check_peak(samples)
         if _is_cut_short(file):
             message = f"{os.fspath(path)} is shorter than its header says: its end is missing."
@@ -201,7 +207,7 @@ def audio_items(X: Any, owner: object) -> list[Any]:
     if isinstance(items[-1], Real):
         raise ValueError(
             f"{name} takes one item per utterance, but X holds the number {items[-1]}. "
-            "Put a single waveform or (samples, rate) pair in a list."
+            "Reshape your data: put a single waveform or (samples, rate) pair in a list."
         )
     return items
 

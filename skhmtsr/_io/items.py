@@ -49,7 +49,7 @@ def as_collection(X: Any) -> Any:
     if isinstance(X, str | os.PathLike | Utterance):
         raise ValueError(f"X holds one item per utterance. Pass a single one in a list: [{X!r}].")
     if not hasattr(X, "__iter__"):
-        return np.atleast_1d(X)
+        return np.atleast_1d(np.asarray(X))
     return X if hasattr(X, "__len__") or scipy.sparse.issparse(X) else list(X)
 
 
