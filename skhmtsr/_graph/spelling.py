@@ -1,0 +1,54 @@
+"""Match words between transcripts, lexicons and language models that spell them differently."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+
+from skhmtsr._io.text import nfc
+
+_EXAMPLES = 5
+
+
+def _caseless(word: str) -> str:
+    return unicodedata.normalize("NFD", unicodedata.normalize("NFD", word).casefold())
+
+
+class Speller:
+    """Finds a word in a vocabulary, up to Unicode form and letter case."""
+
+    def __init__(self, words: Iterable[str]) -> None:
+        self._words = frozenset(words)
+        self._indexes: dict[Callable[[str], str], dict[str, str | None]] = {}
+
+    def find(self, word: str) -> str | None:
+        """Return the word itself, else its only match, else None."""
+        if word in self._words:
+            return word
+        for fold in (nfc, _caseless):
+            index, key = self._index(fold), fold(word)
+            if key in index:
+                return index[key]
+        return None
+
+    def _index(self, fold: Callable[[str], str]) -> dict[str, str | None]:
+        # Built on first need: most vocabularies match exactly.
+        if fold not in self._indexes:
+            index: dict[str, str | None] = {}
+            for word in self._words:
+                key = fold(word)
+                index[key] = None if key in index else word
+            self._indexes[fold] = index
+        return self._indexes[fold]
+
+
+def describe_missing(counts: Mapping[str, int]) -> str:
+    """Return a phrase such as ``2 words (4 occurrences): 'oh' (3), 'uh' (1)``."""
+    common = Counter(counts).most_common(_EXAMPLES)
+    total = sum(counts.values())
+    head = f"{len(counts):,} word{'s' * (len(counts) != 1)}"
+    if total > len(counts):
+        head += f" ({total:,} occurrences)"
+        examples = [f"{word!r} ({count:,})" for word, count in common]
+    else:
+        examples = [repr(word) for word, _ in common]
+    return f"{head}: {', '.join(examples)}{', ...' * (len(counts) > _EXAMPLES)}"
