@@ -39,13 +39,13 @@ _FSDD = Source(
     "https://github.com/Jakobovski/free-spoken-digit-dataset/archive/"
     "26eb9aaf76e81b692f806f9140c2d2777410d7a1.zip",
     r"recordings/\w+\.wav",
-    "FSDD_DIGEST",
+    "76b1b9409ad09a1eff270ec2993f760db4312e0520af9ed23cdb5c1920a45ae2",
 )
 _AN4 = Source(
     "an4",
     "https://github.com/cmusphinx/an4/archive/b567d132f43304e70a2b2eca6077f22255311812.zip",
     r"wav/\w+/\w+/[\w-]+\.(wav|flac)|etc/an4\.dic|etc/an4_(train|test)\.(fileids|transcription)",
-    "AN4_DIGEST",
+    "c63240d9b69fd609ce6a15f0460fe6146baa44b9f43a149822ffcd47590092ca",
 )
 
 
