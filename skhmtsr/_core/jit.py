@@ -32,6 +32,7 @@ OutMat32 = Annotated[Array, _array(numba.float32, 2, False)]
 OutVec64 = Annotated[Array, _array(numba.float64, 1, False)]
 OutMat64 = Annotated[Array, _array(numba.float64, 2, False)]
 OutInts = Annotated[Array, _array(numba.int32, 1, False)]
+OutIntMat = Annotated[Array, _array(numba.int32, 2, False)]
 
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 # Reordering and fusing lets sums vectorise; infinities keep their meaning.

@@ -1,0 +1,1 @@
+"""State densities: each kind scores frames, accumulates statistics and updates itself."""

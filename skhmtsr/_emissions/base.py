@@ -1,0 +1,59 @@
+"""What training and search ask of a set of state densities (pdfs)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from skhmtsr._core.jit import Array, ints
+
+
+class Posteriors(NamedTuple):
+    """How much of which frame belongs to which pdf. Negligible shares are left out."""
+
+    frame: Array  # int32
+    pdf: Array  # int32
+    weight: Array  # float32
+
+    @classmethod
+    def from_labels(cls, pdf: Array, weight: Any = 1.0) -> "Posteriors":
+        """Give each frame wholly to one pdf, or to none where the label is negative."""
+        frame = np.flatnonzero(pdf >= 0)
+        weights = np.broadcast_to(np.asarray(weight, dtype=np.float32), pdf.shape)
+        return cls(ints(frame), ints(pdf[frame]), weights[frame])
+
+    @classmethod
+    def join(cls, parts: Sequence["Posteriors"]) -> "Posteriors":
+        """Put several sets over the same frames together."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Emissions(ABC):
+    """A set of pdfs. Instances never change: every update returns a new one."""
+
+    @property
+    @abstractmethod
+    def n_pdfs(self) -> int:
+        """The number of pdfs."""
+
+    @property
+    @abstractmethod
+    def n_parameters(self) -> int:
+        """The number of values that training estimates."""
+
+    @abstractmethod
+    def score(self, X: Array, pdfs: Array | None = None) -> Array:
+        """Return finite log scores as C-ordered float32, of shape (n_frames, len(pdfs))."""
+
+    @abstractmethod
+    def accumulate(self, X: Array, posteriors: Posteriors) -> Any:
+        """Return sufficient statistics, of any type that adds with ``+``."""
+
+    @abstractmethod
+    def updated(self, statistics: Any) -> Self:
+        """Return the pdfs that fit the statistics best. Starved ones keep their parameters."""
+
+    @abstractmethod
+    def taken(self, pdfs: Array) -> Self:
+        """Return copies of the given pdfs, in that order."""

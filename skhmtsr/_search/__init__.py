@@ -1,0 +1,1 @@
+"""Scores and a graph in, paths or occupancies out."""

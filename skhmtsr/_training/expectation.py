@@ -1,0 +1,152 @@
+"""The E-step: from a model and graphs to alignments and statistics."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skhmtsr._core.jit import Array, ints
+from skhmtsr._emissions.base import Emissions, Posteriors
+from skhmtsr._graph.durations import NO_PENALTIES
+from skhmtsr._graph.model import AcousticModel
+from skhmtsr._graph.trellis import Trellis
+from skhmtsr._search.trellis import best_paths, occupancies
+from skhmtsr._training.corpus import Corpus, Graphs, Shard
+
+BEAM = 200.0  # log-likelihood; widened for an utterance whose end it loses
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """What a pass collects. Statistics of different data add."""
+
+    emissions: Any
+    transitions: Array
+    log_likelihood: float
+    n_frames: float
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        return Statistics(
+            self.emissions + other.emissions,
+            self.transitions + other.transitions,
+            self.log_likelihood + other.log_likelihood,
+            self.n_frames + other.n_frames,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """The best path of one utterance."""
+
+    trellis: Trellis
+    state: Array  # per frame
+    transition: Array  # per frame
+    score: float
+
+    @property
+    def pdf(self) -> Array:
+        """The pdf of each frame."""
+        return self.trellis.pdfs[self.trellis.column[self.state]]
+
+    @property
+    def node(self) -> Array:
+        """The trellis node of each frame."""
+        return self.trellis.node[self.state]
+
+
+def spans(labels: Array) -> tuple[Array, Array]:
+    """Return where each run of equal labels starts and stops."""
+    edges = np.flatnonzero(labels[1:] != labels[:-1]) + 1
+    return np.append(0, edges), np.append(edges, len(labels))
+
+
+def _scored(
+    X: Array, shard: Shard, graphs: Graphs, model: AcousticModel
+) -> Iterator[tuple[Array, Array, Trellis, slice, int]]:
+    """Yield each run's scores, bounds within them, trellis, utterances and first frame."""
+    for trellis, a, b in graphs.runs:
+        start, stop = shard.bounds[a], shard.bounds[b]
+        scores = model.emissions.score(X[start:stop], trellis.pdfs)
+        yield scores, shard.bounds[a : b + 1] - start, trellis, slice(a, b), start
+
+
+def posteriors(
+    X: Array, shard: Shard, graphs: Graphs, model: AcousticModel, viterbi: bool
+) -> tuple[Posteriors, Array, float]:
+    """Return a shard's posteriors, transition counts and weighted log-likelihood."""
+    log_transitions = model.units.log_transitions
+    counts, totals = np.zeros(len(log_transitions)), np.empty(len(shard.weights))
+    parts = []
+    pdf, taken = np.empty((2, len(X) * viterbi), dtype=np.int32)
+    for scores, bounds, trellis, run, start in _scored(X, shard, graphs, model):
+        if viterbi:
+            found = best_paths(scores, bounds, trellis, log_transitions, beam=BEAM)
+            frames = slice(start, start + len(scores))
+            pdf[frames] = trellis.pdfs[trellis.column][found.state]
+            taken[frames], totals[run] = found.transition, found.scores[:, 0]
+        else:
+            part, totals[run] = occupancies(
+                scores, bounds, trellis, log_transitions, shard.weights[run], counts, beam=BEAM
+            )
+            parts.append(part._replace(frame=part.frame + start))
+    if not np.isfinite(totals).all():
+        raise FloatingPointError("An utterance has no finite score: check the features' range.")
+    if viterbi:
+        weights = shard.frame_weights()
+        parts, counts = (
+            [Posteriors.from_labels(pdf, weights)],
+            np.bincount(taken, weights, len(counts)),
+        )
+    return Posteriors.join(parts), counts, float(shard.weights @ totals)
+
+
+def _collect(shard: Shard, graphs: Graphs, model: AcousticModel, viterbi: bool) -> Statistics:
+    X = shard.frames()
+    shares, counts, log_likelihood = posteriors(X, shard, graphs, model, viterbi)
+    n_frames = float(shard.weights @ np.diff(shard.bounds))
+    return Statistics(model.emissions.accumulate(X, shares), counts, log_likelihood, n_frames)
+
+
+def expect(
+    model: AcousticModel, corpus: Corpus, graphs: Sequence[Graphs], viterbi: bool = False
+) -> Statistics:
+    """Make one pass over the corpus."""
+    return corpus.sum(_collect, model, viterbi, each=graphs)
+
+
+def _align(
+    shard: Shard, graphs: Graphs, model: AcousticModel, options: dict[str, Any]
+) -> list[tuple[Array, Array, float]]:
+    out = []
+    for scores, bounds, trellis, _, _ in _scored(shard.frames(), shard, graphs, model):
+        found = best_paths(scores, bounds, trellis, model.units.log_transitions, **options)
+        edges = bounds.tolist()
+        for a, b, score in zip(edges, edges[1:], found.scores[:, 0].tolist(), strict=False):
+            out.append((found.state[a:b], found.transition[a:b], score))
+    return out
+
+
+def align(
+    model: AcousticModel,
+    corpus: Corpus,
+    trellises: Sequence[Trellis],
+    *,
+    penalties: tuple[Array, Array] = NO_PENALTIES,
+    exact: bool = False,
+) -> list[Path]:
+    """Return the best path of each utterance. Each must have frames enough for its trellis."""
+    options = {"beam": BEAM, "penalties": penalties, "exact": exact}
+    parts = corpus.map(_align, model, options, each=corpus.graphs(trellises))
+    found = [path for part in parts for path in part]
+    return [Path(trellis, *path) for trellis, path in zip(trellises, found, strict=True)]
+
+
+def _collect_labelled(shard: Shard, labels: Sequence[Array], emissions: Emissions) -> Any:
+    shares = Posteriors.from_labels(ints(np.concatenate(labels)), shard.frame_weights())
+    return emissions.accumulate(shard.frames(), shares)
+
+
+def accumulate_labels(emissions: Emissions, corpus: Corpus, labels: Sequence[Array]) -> Any:
+    """Return the statistics of frames whose pdfs are given; a negative label is passed over."""
+    return corpus.sum(_collect_labelled, emissions, each=corpus.split(labels))

@@ -1,0 +1,71 @@
+"""First models: a flat start, equal-length segments, and durations from alignments."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from skhmtsr._core.jit import Array
+from skhmtsr._emissions.base import Emissions
+from skhmtsr._emissions.gaussian import Gaussians
+from skhmtsr._emissions.laplacian import Laplacians
+from skhmtsr._graph.durations import Durations
+from skhmtsr._graph.model import AcousticModel
+from skhmtsr._graph.tying import Tying
+from skhmtsr._graph.units import N_SILENT, Units
+from skhmtsr._training.corpus import Corpus
+from skhmtsr._training.expectation import Path, accumulate_labels, spans
+
+EMISSIONS = {"gaussian": Gaussians, "laplacian": Laplacians}
+N_SILENT_PDFS = 3  # in an untied model, these come first
+_EDGE = 3  # frames at each end of an utterance that seed silence
+
+
+def fitted_to_labels(emissions: Emissions, corpus: Corpus, labels: Sequence[Array]) -> Emissions:
+    """Re-estimate pdfs from frames whose pdfs are given."""
+    return emissions.updated(accumulate_labels(emissions, corpus, labels))
+
+
+def _edges(n_frames: int) -> Array:
+    labels = np.full(n_frames, -1, dtype=np.int8)
+    labels[:_EDGE] = labels[-_EDGE:] = 0
+    return labels
+
+
+def flat_start(
+    units: Units, corpus: Corpus, emission: str, floor: float, silence: bool = True
+) -> AcousticModel:
+    """Give every state the corpus's mean and variance, and silence that of utterances' edges."""
+    tying = Tying.untied(units)
+    pair = EMISSIONS[emission].flat(corpus.scaling(), 2, floor)
+    if silence:
+        edges = {n: _edges(n) for n in set(corpus.lengths.tolist())}
+        found = accumulate_labels(pair, corpus, [edges[n] for n in corpus.lengths.tolist()])
+        # Only the mean moves: edges of digital silence would give a density that fits no noise.
+        pair = replace(pair, means=pair.updated(found).means)
+    is_speech = np.arange(tying.pdfs.max() + 1) >= N_SILENT_PDFS
+    return AcousticModel(units, tying, pair.taken(is_speech.astype(int)))
+
+
+def equal_segments(n_frames: int, start: int, stop: int, pdfs: Array) -> Array:
+    """Share frames ``start:stop`` equally among a word's pdfs, and the rest among silence's."""
+    labels = np.empty(n_frames, dtype=np.int32)
+    labels[start:stop] = pdfs[np.arange(stop - start) * len(pdfs) // (stop - start)]
+    for a, b in ((0, start), (stop, n_frames)):
+        labels[a:b] = np.arange(b - a) * N_SILENT_PDFS // max(b - a, 1)
+    return labels
+
+
+def with_durations(
+    model: AcousticModel, paths: Sequence[Path], weights: Array, tabulated: bool = False
+) -> AcousticModel:
+    """Add the durations of speech states, as the paths show them."""
+    visits = [spans(path.state) for path in paths]
+    pdf = np.concatenate([path.pdf[start] for path, (start, _) in zip(paths, visits, strict=True)])
+    frames = np.concatenate([stop - start for start, stop in visits])
+    weight = np.repeat(weights, [len(start) for start, _ in visits])
+    speech = model.tying.pdf_unit[pdf] >= N_SILENT
+    durations = Durations.estimate(
+        pdf[speech], frames[speech], weight[speech], model.emissions.n_pdfs, tabulated
+    )
+    return replace(model, durations=durations)
