@@ -3,9 +3,10 @@
 import re
 from pathlib import Path
 
+from skhmtsr._io.finder import FileFinder
 from skhmtsr._io.text import nfc, read_text
 from skhmtsr.datasets._entries import Entry
-from skhmtsr.datasets._files import FileFinder, audio_files
+from skhmtsr.datasets._files import audio_files
 
 # HTK counts in 100 ns, so an end time has five digits or more; a string of digits does not.
 _TIMED_LABEL = re.compile(r"\d+\s+\d{5,}\s+(\S+).*")

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from skhmtsr._io.finder import FileFinder
 from skhmtsr._io.text import read_text
 from skhmtsr.datasets._entries import Entry, seconds
-from skhmtsr.datasets._files import AUDIO_SUFFIXES, FileFinder
+from skhmtsr.datasets._files import AUDIO_SUFFIXES
 
 # Header spellings, reduced to lower-case letters. Where a file has two, the earlier one counts.
 _SPELLINGS = {

@@ -4,40 +4,19 @@ import re
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+from skhmtsr._io.finder import FileFinder
+from skhmtsr._io.kaldi_tables import Table, read_scp, read_table, recipe_finder
 from skhmtsr._io.text import numbered_lines
 from skhmtsr.datasets._entries import Entry, seconds
-from skhmtsr.datasets._files import AUDIO_SUFFIXES, FileFinder
+from skhmtsr.datasets._files import AUDIO_SUFFIXES
 
-_Table = dict[str, tuple[str, str]]
 _SPHINX_SILENCES = ("<s>", "</s>", "<sil>")
 
 
-def _table(path: Path, encoding: str | None) -> _Table:
-    """Map the first field of each line to the rest of the line and its place."""
-    table: _Table = {}
-    for where, line in numbered_lines(path, encoding):
-        key, *rest = line.split(maxsplit=1)
-        if key in table:
-            raise ValueError(f"{where}: {key!r} is already at {table[key][1]}. Remove one line.")
-        table[key] = ("".join(rest), where)
-    return table
-
-
-def _recordings(folder: Path, encoding: str | None) -> _Table:
-    table = _table(folder / "wav.scp", encoding)
-    for name, where in table.values():
-        if not name or name == "-" or "|" in (name[0], name[-1]):
-            raise ValueError(
-                f"{where}: {name!r} is not a file name, and piped commands are never run. "
-                "Convert the audio to files and list their paths."
-            )
-    return table
-
-
 def _segments(
-    path: Path, recordings: _Table, encoding: str | None
+    path: Path, recordings: Table, encoding: str | None
 ) -> Iterator[tuple[str, str, float | None, float | None]]:
-    for key, (rest, where) in _table(path, encoding).items():
+    for key, (rest, where) in read_table(path, encoding).items():
         fields = rest.split()
         if len(fields) != 3:
             raise ValueError(f"{where}: expected 'utterance recording start end', got {rest!r}.")
@@ -52,7 +31,7 @@ def _column(path: Path, keys: list[str], encoding: str | None) -> dict[str, str]
     """Read an optional table, which must list exactly the corpus's utterances."""
     if not path.is_file():
         return {}
-    table, known = _table(path, encoding), set(keys)
+    table, known = read_table(path, encoding), set(keys)
     for key, (_, where) in table.items():
         if key not in known:
             raise ValueError(f"{where}: {key!r} has no audio. List it in wav.scp or segments.")
@@ -66,9 +45,8 @@ def _column(path: Path, keys: list[str], encoding: str | None) -> dict[str, str]
 
 def read_kaldi(folder: Path, encoding: str | None) -> list[Entry]:
     """Read wav.scp and, where present, segments, text, utt2spk and utt2lang."""
-    recordings = _recordings(folder, encoding)
-    # Recipes give paths from their own folder, one or two levels above the data folder.
-    finder = FileFinder(folder, *folder.resolve().parents[:2], Path.cwd())
+    recordings = read_scp(folder / "wav.scp", encoding)
+    finder = recipe_finder(folder)
     paths = {key: finder.locate(name) for key, (name, _) in recordings.items()}
     has_segments = (folder / "segments").is_file()
     if has_segments:
