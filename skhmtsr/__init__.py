@@ -1,1 +1,17 @@
 """Speech recognition with hidden Markov models, as scikit-learn estimators."""
+
+from skhmtsr import datasets, io, metrics
+from skhmtsr._base.functions import align, decode
+from skhmtsr._core.version import __version__
+from skhmtsr._frontend import (
+    CepstralNormalizer,
+    DeltaStacker,
+    FrameSplicer,
+    MFCCExtractor,
+    PLPExtractor,
+)
+from skhmtsr._graph.grammar import Grammar
+from skhmtsr._graph.lexicon import Lexicon
+from skhmtsr._graph.ngram import NGramModel
+from skhmtsr._io.utterance import Utterance
+from skhmtsr._words import ConnectedDigitDecoder, DurationHMM, LeftRightGMMHMM

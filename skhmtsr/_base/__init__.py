@@ -1,0 +1,1 @@
+"""What all classifiers, recognisers and the stages that wrap them have in common."""

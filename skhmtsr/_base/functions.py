@@ -1,0 +1,59 @@
+"""``decode`` and ``align`` for models inside a Pipeline, which hides those methods."""
+
+from typing import Any
+
+from skhmtsr._base.model import SpeechModel
+from skhmtsr._base.stage import split_pipeline, transformed
+from skhmtsr._io.results import Alignment, Hypothesis
+
+
+def _last_step(model: Any, X: Any) -> tuple[SpeechModel, Any]:
+    transformers, last = split_pipeline(getattr(model, "best_estimator_", model))
+    if not isinstance(last, SpeechModel):
+        raise TypeError(
+            "model must be a skhmtsr classifier or recogniser, or a Pipeline that ends in one; "
+            f"got {type(last).__name__}."
+        )
+    return last, transformed(transformers, X)
+
+
+def decode(model: Any, X: Any, *, n_best: int = 1) -> list[Hypothesis]:
+    """Recognise utterances, with the times, score and confidence of each word.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted classifier or recogniser, a Pipeline that ends in one, or a search over either.
+    X : sequence of utterances
+        What ``model.predict`` takes.
+    n_best : int, default=1
+        Above 1, each result's ``nbest`` lists up to this many different word strings.
+
+    Returns
+    -------
+    list of Hypothesis
+        One for each utterance.
+    """
+    last, X = _last_step(model, X)
+    return last.decode(X, n_best=n_best)
+
+
+def align(model: Any, X: Any, y: Any = None) -> list[Alignment]:
+    """Find where each word, phone and state of known transcripts lies.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted classifier or recogniser, a Pipeline that ends in one, or a search over either.
+    X : sequence of utterances
+        What ``model.predict`` takes.
+    y : sequence, optional
+        Labels or transcripts. By default, the model's own predictions.
+
+    Returns
+    -------
+    list of Alignment
+        One for each utterance.
+    """
+    last, X = _last_step(model, X)
+    return last.align(X, y)

@@ -1,0 +1,176 @@
+"""The base class of estimators that wrap another of ours."""
+
+import copy
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from skhmtsr._base.head import Material, Reference, View
+from skhmtsr._base.model import SpeechModel, is_fitted
+from skhmtsr._core.jit import Array
+from skhmtsr._io.utterance import Utterance
+
+
+def split_pipeline(estimator: Any) -> tuple[list[Any], Any]:
+    """Return the transformers of any Pipelines around a model, and the model, unfrozen."""
+    transformers: list[Any] = []
+    while isinstance(estimator, Pipeline | FrozenEstimator):
+        if isinstance(estimator, FrozenEstimator):
+            estimator = estimator.estimator
+        else:
+            *steps, estimator = (step for _, step in estimator.steps)
+            transformers += [step for step in steps if step not in (None, "passthrough")]
+    return transformers, estimator
+
+
+def transformed(transformers: Iterable[Any], X: Any) -> Any:
+    """Pass X through fitted transformers. An empty X passes as it is."""
+    for transformer in () if isinstance(X, Sequence) and not len(X) else transformers:
+        X = transformer.transform(X)
+    return X
+
+
+def detached(estimator: Any) -> Any:
+    """Copy a fitted model just deeply enough that setting parameters leaves the original be."""
+    if isinstance(estimator, FrozenEstimator):
+        return detached(estimator.estimator)
+    new = copy.copy(estimator)
+    if isinstance(new, Pipeline):
+        new.steps = [*new.steps[:-1], (new.steps[-1][0], detached(new.steps[-1][1]))]
+    elif isinstance(new, Stage):
+        new.estimator_ = detached(new.estimator_)
+        new.estimator = new.estimator if is_fitted(new.estimator) else clone(new.estimator)
+    return new
+
+
+def fit_or_keep(estimator: Any, X: Any, y: Any, owner: object) -> tuple[Any, Any]:
+    """Return a fitted model of one's own, and X as that model's last step takes it."""
+    if is_fitted(estimator):
+        check_is_fitted(split_pipeline(estimator)[1])
+        fitted = detached(estimator)
+        return fitted, transformed(split_pipeline(fitted)[0], X)
+    fitted = last = clone(estimator)
+    if y is None and split_pipeline(fitted)[1]._needs_transcripts:
+        raise ValueError(
+            f"{type(owner).__name__} requires y to be passed, but the target y is None: its "
+            "estimator is not fitted, and training one needs labels or transcripts."
+        )
+    while isinstance(last, Pipeline):
+        if len(last) > 1:
+            front = last[:-1]
+            X = front.fit_transform(X, y)
+            last.steps[:-1] = front.steps
+        last = last[-1]
+    last.fit(X, y)
+    return fitted, X
+
+
+class Stage(SpeechModel):
+    """Starts from ``estimator``, whose vocabulary and search settings it goes on using."""
+
+    _starting_point = "estimator"
+    # Whether it changes the model for each speaker, which later training would throw away.
+    _adapts_model: ClassVar[bool] = False
+    estimator: Any
+    estimator_: Any
+
+    @property
+    def _given(self) -> Any:
+        return split_pipeline(self.estimator)[1]
+
+    @property
+    def _inner(self) -> Any:
+        return split_pipeline(self.estimator_)[1]
+
+    @property
+    def _root(self) -> Any:
+        return self._inner._root
+
+    @property
+    def _classifies(self) -> bool:
+        return getattr(self._given, "_classifies", False)
+
+    @property
+    def _needs_transcripts(self) -> bool:
+        return not self._adapts_model or (
+            not is_fitted(self.estimator) and self._given._needs_transcripts
+        )
+
+    @property
+    def _jobs(self) -> int | None:
+        return self._inner._jobs if self.n_jobs is None else self.n_jobs
+
+    @property
+    def classes_(self) -> Array:
+        """The labels, when ``estimator`` is a classifier."""
+        return self._root.classes_
+
+    @property
+    def n_features_in_(self) -> int:  # type: ignore[override]
+        """The number of features that the innermost model takes."""
+        return self._inner.n_features_in_
+
+    def _head(self) -> Any:
+        return self._inner._head()
+
+    def _chain(self) -> list[Any]:
+        """Return the models inside this one as they were given, outermost first."""
+        given = self._given
+        if not isinstance(given, SpeechModel):
+            raise TypeError(
+                f"{type(self).__name__} wraps a skhmtsr classifier or recogniser, or a Pipeline "
+                f"that ends in one; got {type(given).__name__}."
+            )
+        return [given, *(given._chain() if isinstance(given, Stage) else ())]
+
+    def _refuse(self, inner: object, reason: str) -> TypeError:
+        return TypeError(f"{type(self).__name__} cannot wrap {type(inner).__name__}: {reason}.")
+
+    def _refuse_adapters(self) -> None:
+        for inner in self._chain():
+            if getattr(inner, "_adapts_model", False):
+                raise self._refuse(inner, "training would undo it. Put the adapter outside")
+
+    def _start(self, X: Any, y: Any, *, allow_empty: bool = False) -> list[Utterance]:
+        """Set ``estimator_``, training it if need be, and return X as its features."""
+        self._chain()
+        self.__dict__.pop("_acoustic", None)
+        self.estimator_, X = fit_or_keep(self.estimator, X, y, self)
+        return self._inner._prepare(X, allow_empty=allow_empty)
+
+    def _prepare(self, X: Any, *, allow_empty: bool = False) -> list[Utterance]:
+        check_is_fitted(self)
+        X = transformed(split_pipeline(self.estimator_)[0], X)
+        return self._inner._prepare(X, allow_empty=allow_empty)
+
+    def _views(self, utterances: Sequence[Utterance]) -> Iterable[View]:
+        return (view._replace(model=self._acoustic) for view in self._inner._views(utterances))
+
+    def _training_material(
+        self, X: Any, y: Any
+    ) -> tuple[list[Utterance], list[Reference], Material]:
+        """Start, and return the usable utterances as the inner model sees them, with graphs."""
+        utterances = self._start(X, y)
+        references = self._head().references(y, utterances)
+        for view in self._inner._views(list(utterances)):
+            for i, seen in zip(view.positions, view.utterances, strict=True):
+                utterances[i] = replace(utterances[i], data=seen.data)
+        material = self._head().material(self._inner._acoustic, utterances, references)
+        # An estimator trained just now has already warned about the same utterances.
+        warned = not is_fitted(self.estimator)
+        self.skipped_ = material.skipped if warned else material.report(self)
+        return material.pick(utterances), material.pick(references), material
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Search settings of ``estimator`` also reach the fitted copy of it."""
+        super().set_params(**params)
+        if hasattr(self, "estimator_"):
+            nested = {key.rpartition("__")[2]: v for key, v in params.items() if "__" in key}
+            live = {key: nested[key] for key in self._root._search_parameters if key in nested}
+            self._root.set_params(**live)
+        return self

@@ -1,0 +1,93 @@
+"""One language's words: how each is pronounced in a model's units, and what may follow what."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skhmtsr._core.jit import ints
+from skhmtsr._core.stored import Cache
+from skhmtsr._graph.automaton import WordAutomaton
+from skhmtsr._graph.grammar import Grammar
+from skhmtsr._graph.spelling import Speller, describe_missing
+from skhmtsr._graph.trellis import Word
+from skhmtsr._graph.word_count import limit_words
+
+
+def _allow_empty(automaton: WordAutomaton) -> WordAutomaton:
+    """Let silence alone be recognised as nothing, through a new start that is also an end."""
+    if np.isfinite(automaton.final[automaton.start]):
+        return automaton
+    start, new = automaton.start, len(automaton.final)
+    arcs = np.flatnonzero(automaton.source == start)
+    copied = {
+        name: np.append(values := getattr(automaton, name), values[rows])
+        for rows, names in (
+            (arcs, ("word", "target", "weight")),
+            (start, ("backoff", "backoff_weight")),
+        )
+        for name in names
+    }
+    source = ints(np.append(automaton.source, np.full(len(arcs), new)))
+    return replace(
+        automaton, start=new, source=source, final=np.append(automaton.final, 0), **copied
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Vocabulary:
+    """Kept between calls for as long as its lexicon and language model stay the same."""
+
+    lexicon: Mapping[str, Sequence[Sequence[str]]]
+    unit_of: Mapping[str, int]
+    language_model: Callable[[], Any]  # estimating one can wait until something is decoded
+    source: str = "the lexicon"
+
+    @cached_property
+    def speller(self) -> Speller:
+        """Finds words whatever their letter case or Unicode form."""
+        return Speller(self.lexicon)
+
+    def pronunciations(self, word: str) -> Word:
+        """Return a word's pronunciations as units; none if the word is unknown."""
+        found = self.speller.find(word)
+        try:
+            variants = () if found is None else self.lexicon[found]
+            return list(dict.fromkeys(tuple(self.unit_of[p] for p in v) for v in variants))
+        except KeyError as error:
+            raise ValueError(
+                f"The word {word!r} has the phone {error.args[0]!r}, which the model was not "
+                "trained with. Train on this lexicon, or map its phones with LanguageTransfer."
+            ) from None
+
+    def automaton(self, least: int, most: int | None) -> WordAutomaton:
+        """Return what may be said, in ``least`` to ``most`` words."""
+        model = self.language_model()
+        automaton = model._automaton()
+        missing = Counter(word for word in automaton.words if self.speller.find(word) is None)
+        if missing:
+            is_grammar = isinstance(model, Grammar)
+            message = (
+                f"The {'grammar' if is_grammar else 'language model'} has words that are not in "
+                f"{self.source}: {describe_missing(missing)}."
+            )
+            if is_grammar or len(missing) == len(automaton.words):
+                raise ValueError(message)
+            warnings.warn(f"{message} They cannot be recognised.", stacklevel=2)
+        if least or most is not None:
+            automaton = limit_words(automaton, least, most)
+        return automaton if least else _allow_empty(automaton)
+
+
+def kept_vocabularies(
+    cache: Cache, sources: Sequence[Any], make: Callable[[], Mapping[str | None, Vocabulary]]
+) -> Mapping[str | None, Vocabulary]:
+    """Return the vocabularies made last time, unless what they were made from was replaced."""
+    kept = cache.get("vocabularies")
+    if kept is None or list(map(id, kept[0])) != list(map(id, sources)):
+        kept = cache["vocabularies"] = sources, make()
+    return kept[1]
