@@ -48,11 +48,7 @@ class _Reader:
                 raise self._error(f"the {order}-grams are out of order, or given twice")
             self._add_level(body, counts[order])
             self._line += body.count("\n") + 1
-        self._skip_to(max(counts) + 1, counts)
-        while len(self.levels) > 1 and not len(self.levels[-1].grams):
-            if self.levels[-2].backoff.any():  # these weights still apply
-                break
-            self.levels.pop()
+        self._skip_to(max(1, *counts) + 1, counts)
 
     def _skip_to(self, order: int, counts: dict[int, int]) -> None:
         """Pass over the orders below this one that are empty and have no section."""

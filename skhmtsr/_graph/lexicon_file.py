@@ -7,7 +7,7 @@ from collections.abc import Iterator
 Row = tuple[int, str, str]  # line number, word, the rest of the line
 
 _COMMENT = re.compile(r";;|##|#(\s|$)")
-_TRAILING_COMMENT = re.compile(r"(^|\s)#(\s.*|$)")
+_TRAILING_COMMENT = re.compile(r"\s+#(\s.*|$)")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _OUTPUT = re.compile(r"\[(\S*)\](\s+|$)")
 # A bare integer is no probability by itself: SAMPA has phones such as 2 and 9.
@@ -28,8 +28,6 @@ def parse_lexicon(text: str, source: str) -> Iterator[tuple[str, str]]:
     weighted = all(_WEIGHTS.match(rest) for _, _, rest in rows)
     entries = []
     for number, word, rest in rows:
-        if "#" in rest:
-            rest = _TRAILING_COMMENT.sub("", rest)
         if output := _OUTPUT.match(rest):
             if not output[1]:  # HTK's mark of a silence, which is not a word
                 continue
@@ -74,6 +72,8 @@ def _rows(lines: list[tuple[int, str]], source: str) -> list[Row]:
         delimiter = "\t"
     rows = []
     for number, line in lines:
+        if "#" in line:
+            line = _TRAILING_COMMENT.sub("", line)
         if delimiter:
             word, *cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         else:

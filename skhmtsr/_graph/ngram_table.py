@@ -37,6 +37,8 @@ def _sorted_once(level: Level) -> Level:
 
 def completed(levels: list[Level], n_tokens: int) -> list[Level]:
     """Sort the levels, and add the histories that pruning removed, with the scores they had."""
+    while len(levels) > 1 and not len(levels[-1].grams) and not levels[-2].backoff.any():
+        levels = levels[:-1]  # an empty order that changes no score
     done: list[Level] = []
     for order in range(len(levels), 0, -1):
         needed = done[0].grams[:, :-1] if done else np.empty((0, order), np.int32)
