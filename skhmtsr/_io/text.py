@@ -49,19 +49,23 @@ def _read_bytes(path: PathLike) -> bytes:
     return bytes(data)
 
 
+def _decoded_start(sample: bytes, encoding: str) -> str:
+    try:
+        return codecs.getincrementaldecoder(encoding)().decode(sample)
+    except UnicodeDecodeError:
+        return ""
+
+
 def _unmarked_encoding(sample: bytes) -> str:
     """Tell UTF-16 and UTF-32 from UTF-8 by the control bytes that pad their characters."""
     if not _CONTROL.search(sample.decode("latin-1")):
         return "utf-8"
-    scores = {"utf-8": 0.0}
+    # A wrong reading turns alphabets into East Asian ideographs, so score the share of the former.
+    scores = {"utf-8": 0.5 if _decoded_start(sample, "utf-8") else 0.0}
     for name in _WIDE:
-        try:
-            text = codecs.getincrementaldecoder(name)().decode(sample)
-        except UnicodeDecodeError:
-            continue
+        text = _decoded_start(sample, name)
         if text and not _CONTROL.search(text):
-            # The wrong byte order turns ASCII and the alphabets into East Asian ideographs.
-            scores[name] = sum((c < "\x80") + (c < "\u0900") for c in text) / len(text)
+            scores[name] = sum((c < "\x80") + (c < "\u2000") for c in text) / len(text)
     return max(scores, key=scores.__getitem__)
 
 
@@ -100,7 +104,9 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
             raise _undecodable(path, error, encoding) from None
         text = "\0"
     if "\0" in text:
-        raise ValueError(f"{path} is not a text file. Save or export it as UTF-8 text.")
+        raise ValueError(
+            f"{path} has zero bytes in it, so it is not a text file. Save it as UTF-8."
+        )
     # Joined files have marks in the middle, and DOS tools end a file with Ctrl-Z.
     return nfc(_unix_lines(text.replace("\ufeff", "").removesuffix("\x1a")))
 
