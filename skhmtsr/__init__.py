@@ -15,3 +15,4 @@ from skhmtsr._graph.lexicon import Lexicon
 from skhmtsr._graph.ngram import NGramModel
 from skhmtsr._io.utterance import Utterance
 from skhmtsr._words import ConnectedDigitDecoder, DurationHMM, LeftRightGMMHMM
+from skhmtsr._phones import PhoneHMM, TriphoneClusterer

@@ -15,7 +15,7 @@ from skhmtsr._base.head import Head, Reference, View
 from skhmtsr._base.segments import to_alignment
 from skhmtsr._core.jit import Array
 from skhmtsr._graph.model import AcousticModel
-from skhmtsr._io.items import describe, feature_items
+from skhmtsr._io.items import describe, feature_items, object_array
 from skhmtsr._io.results import Alignment, Hypothesis
 from skhmtsr._io.utterance import Utterance
 from skhmtsr.metrics import word_accuracy
@@ -75,8 +75,12 @@ class KeepsFitted(BaseEstimator):
         return super().set_params(**params)
 
 
-def _classifies(model: "SpeechModel") -> bool:
+def _is_classifier(model: "SpeechModel") -> bool:
     return model._classifies
+
+
+def _is_phonetic(model: "SpeechModel") -> bool:
+    return model._has_phones
 
 
 class SpeechModel(KeepsFitted):
@@ -91,6 +95,10 @@ class SpeechModel(KeepsFitted):
 
     @property
     def _classifies(self) -> bool:
+        return False
+
+    @property
+    def _has_phones(self) -> bool:
         return False
 
     @property
@@ -171,7 +179,7 @@ class SpeechModel(KeepsFitted):
         """
         return self._run("predict", X)
 
-    @available_if(_classifies)
+    @available_if(_is_classifier)
     def decision_function(self, X: Any) -> Array:
         """Return the log score of each utterance's best path through each class's model.
 
@@ -188,7 +196,7 @@ class SpeechModel(KeepsFitted):
         scores = self._run("scores", X)
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
-    @available_if(_classifies)
+    @available_if(_is_classifier)
     def predict_proba(self, X: Any) -> Array:
         """Return class probabilities, from tempered scores and equal priors.
 
@@ -248,6 +256,40 @@ class SpeechModel(KeepsFitted):
         if not isinstance(n_best, int | np.integer) or n_best < 1:
             raise ValueError(f"n_best must be an integer of at least 1, got {n_best!r}.")
         return self._run("decode", X, int(n_best))
+
+    @available_if(_is_phonetic)
+    def predict_phones(self, X: Any) -> Array:
+        """Recognise phones instead of words, under a bigram of the training transcripts' phones.
+
+        Parameters
+        ----------
+        X : sequence of utterances
+            What ``fit`` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_utterances,)
+            Strings of phones with spaces between them.
+        """
+        views = self._views(self._prepare(X))
+        head, model = self._root._phone_loop(self._acoustic)
+        return head.predict(model, views, self._jobs)
+
+    @available_if(_is_phonetic)
+    def predict_language(self, X: Any) -> Array:
+        """Name the language whose recogniser scores each utterance best.
+
+        Parameters
+        ----------
+        X : sequence of utterances
+            What ``fit`` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_utterances,)
+            Keys of the ``lexicon`` dictionary; None from a model with a single lexicon.
+        """
+        return object_array([found.language for found in self._run("decode", X, 0)])
 
     def align(self, X: Any, y: Any = None) -> list[Alignment]:
         """Find where each word, phone and state of a known transcript lies.

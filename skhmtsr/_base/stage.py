@@ -96,6 +96,10 @@ class Stage(SpeechModel):
         return getattr(self._given, "_classifies", False)
 
     @property
+    def _has_phones(self) -> bool:
+        return getattr(self._given, "_has_phones", False)
+
+    @property
     def _needs_transcripts(self) -> bool:
         return not self._adapts_model or (
             not is_fitted(self.estimator) and self._given._needs_transcripts

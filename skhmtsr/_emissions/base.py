@@ -57,3 +57,15 @@ class Emissions(ABC):
     @abstractmethod
     def taken(self, pdfs: Array) -> Self:
         """Return copies of the given pdfs, in that order."""
+
+    @abstractmethod
+    def joined(self, others: Sequence[Any]) -> Self:
+        """Return these pdfs followed by those of other sets of the same kind."""
+
+    def restarted(self, pdfs: Array) -> Self:
+        """Like ``taken``, but as simple as can be: the copies are about to be trained afresh."""
+        return self.taken(pdfs)
+
+    def grown(self, statistics: Any, n_mix: int, min_frames: float) -> Self:
+        """Return larger pdfs if the statistics support them, else this very object."""
+        return self

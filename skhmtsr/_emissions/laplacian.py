@@ -135,3 +135,6 @@ class Laplacians(Mixtures):
 
     def _noise(self, random: np.random.RandomState, shape: tuple[int, ...]) -> Array:
         return random.laplace(scale=np.sqrt(0.5), size=shape)
+
+    def _usable(self, variances: Array) -> Array:
+        return np.tile(self.variances[0], (len(variances), 1))

@@ -132,6 +132,18 @@ class Mixtures(Emissions):
     def taken(self, pdfs: Array) -> Self:
         return self._rows(self.components(pdfs), self.sizes[pdfs])
 
+    def restarted(self, pdfs: Array) -> Self:
+        """Like ``taken``, but each mixture becomes one density with its mean and variance."""
+        weights = self.weights[:, None]
+        means = self.per_pdf(weights * self.means)
+        spread = self.variances + (self.means - means[self.owner]) ** 2
+        single = replace(self.flat(self.scaling, self.n_pdfs, self.floor), means=means)
+        return replace(single, variances=self._usable(self.per_pdf(weights * spread))).taken(pdfs)
+
+    def _usable(self, variances: Array) -> Array:
+        """Return the nearest variances that this kind of density can have."""
+        return variances
+
     def shared(self, pdfs: Array) -> Self:
         """Like ``taken``, but copies of a pdf go on sharing all but their weights."""
         return replace(self.taken(pdfs), density=ints(self.components(pdfs)))
@@ -144,7 +156,7 @@ class Mixtures(Emissions):
             first=offsets(np.concatenate([part.sizes for part in parts])),
             weights=np.concatenate([part.weights for part in parts]),
             means=np.concatenate([part.means for part in parts]),
-            variances=np.concatenate([part.variances for part in parts]),
+            variances=self._usable(np.concatenate([part.variances for part in parts])),
             density=None,
         )
 
@@ -155,9 +167,9 @@ class Mixtures(Emissions):
         variances = self.variances * (old.scale / scaling.scale) ** 2
         return replace(self, scaling=scaling, means=means, variances=variances)
 
-    def grown(self, counts: Array, n_mix: int, min_frames: float) -> Self:
+    def grown(self, statistics: Array, n_mix: int, min_frames: float) -> Self:
         """Split the heaviest components once, while every pdf has the frames to support it."""
-        owner = self.owner
+        owner, counts = self.owner, statistics[:, 0]
         wanted = np.minimum(n_mix, self.per_pdf(counts) // min_frames) - self.sizes
         rank = np.empty(len(counts), dtype=int)
         rank[np.lexsort((-counts, owner))] = np.arange(len(counts)) - self.first[owner]

@@ -85,7 +85,7 @@ class Trainer:
         """Split and re-estimate in turn, while the data allow. A pass must have been made."""
         # One round more than doubling needs lets pdfs with uneven components catch up.
         for _ in range(int(np.ceil(np.log2(n_mix))) + 1):
-            grown = model.emissions.grown(self.statistics.emissions[:, 0], n_mix, min_frames)
+            grown = model.emissions.grown(self.statistics.emissions, n_mix, min_frames)
             if grown is model.emissions:
                 break
             model = self.run(replace(model, emissions=grown), n_iter, "splitting", viterbi=viterbi)

@@ -1,0 +1,1 @@
+"""Which contexts share a pdf: trees, back-off and similarity, computed from statistics."""
