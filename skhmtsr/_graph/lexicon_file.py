@@ -49,12 +49,19 @@ def _content(text: str) -> list[tuple[int, str]]:
     """Return numbered lines, less comments, empty rows, and a header with what is above it."""
     lines = [
         (number, line)
-        for number, line in enumerate(map(str.strip, text.split("\n")), 1)
-        if line.strip(',;"\t ') and not _COMMENT.match(line)
+        for number, line in enumerate(map(str.rstrip, text.split("\n")), 1)
+        if line.strip(',;"\t ') and not _COMMENT.match(line.lstrip())
     ]
     for position, (_, line) in enumerate(lines[:_TITLE_LINES]):
         if _HEADER.match(line):
             return lines[position + 1 :]
+    # With no header, a title shows only in a table: it has no columns, and a gap below it.
+    first = next((i for i, (_, line) in enumerate(lines[:_TITLE_LINES]) if "\t" in line), 0)
+    has_gap = first and lines[first][0] > lines[first - 1][0] + 1
+    if has_gap and all("\t" in line for _, line in lines[first:]):
+        phones = {phone for _, line in lines[first:] for phone in line.split()[1:]}
+        if not any(phones.intersection(line.split()[1:]) for _, line in lines[:first]):
+            return lines[first:]
     return lines
 
 
@@ -70,6 +77,8 @@ def _rows(lines: list[tuple[int, str]], source: str) -> list[Row]:
     delimiter = _delimiter(lines)
     if delimiter is None and all(line[0] == line[-1] == '"' for _, line in lines):
         delimiter = "\t"
+    if all(line[0] == "\t" for _, line in lines):
+        lines = [(number, line.lstrip()) for number, line in lines]
     rows = []
     for number, line in lines:
         if "#" in line:
@@ -77,15 +86,25 @@ def _rows(lines: list[tuple[int, str]], source: str) -> list[Row]:
         if delimiter:
             word, *cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         else:
-            word, *cells = line.split("\t" if "\t" in line else None, 1)
+            word, *cells = line.split("\t") if "\t" in line else line.split(None, 1)
         word, *more = word.split() or [""]
         if not word or (more and cells and not _OUTPUT.match(more[0])):
             raise ValueError(
                 f"{source}, line {number}: the first column of {line!r:.60} is not one word. "
                 "Join the parts of a phrase with '_', or give each a line."
             )
+        if len(cells) > 1 and _has_extra_column(cells):
+            raise ValueError(
+                f"{source}, line {number}: {line!r:.60} has a column after its phones. "
+                "Keep only the words and their phones, with a line for each pronunciation."
+            )
         rows.append((number, word, " ".join(more + cells).strip()))
     return rows
+
+
+def _has_extra_column(cells: list[str]) -> bool:
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return any(" " in cell and not _OUTPUT.match(cell) for cell in filled[:-1])
 
 
 def _unescape(match: re.Match[bytes]) -> bytes:

@@ -20,6 +20,8 @@ FORMATS = {
     "\\'em [them] 0.4 EH M sp\n007 B sp\nNA [NA]\tN AA sp\nSENT-END [] sil\n",
     "csv": "My words,\n,\nWord,Pronunciation\ncafé,K AE F\n'em,AH M\n'em,EH M\n007,B\nNA,N AA\n",
     "semicolons": '"café";"K AE F"\n\'em;AH M\n;\n\'em;EH M\n007;B;\nNA; N AA\n',
+    "title": "My words\n\t\ncafé\tK AE F\n'em\tAH M\n'em\tEH M\n007\tB\t\nNA\tN\tAA\n",
+    "indented": " " + KALDI.replace("\n", "\n  "),
     "header": "word\tphones\n" + KALDI,
     "decomposed": unicodedata.normalize("NFD", KALDI).replace("\n", " \r\n"),
 }
@@ -53,6 +55,8 @@ def test_digits_and_sp_can_be_phones(tmp_path):
     [
         ("a AH\n\nb\n", "words.dic, line 3: 'b' has no phones"),
         ("a\tAH\nnew york\tN UW\n", "line 2: the first column"),
+        ("a\tAH\n\tB IY\n", "line 2: the first column"),
+        ("a,AH,ok\nb,B IY,check\n", "line 2: .*a column after its phones"),
         (";;; nothing\n", "words.dic has no words"),
     ],
 )
