@@ -16,3 +16,5 @@ from skhmtsr._graph.ngram import NGramModel
 from skhmtsr._io.utterance import Utterance
 from skhmtsr._words import ConnectedDigitDecoder, DurationHMM, LeftRightGMMHMM
 from skhmtsr._phones import PhoneHMM, TriphoneClusterer
+from skhmtsr._adapters import MAPAdapter, MLLRAdapter, OnlineAdapter, SpeakerAdaptiveTrainer
+from skhmtsr._projection import LDAProjector

@@ -51,6 +51,10 @@ class ClassHead(Head):
     duration_weight: float = 0.0
     exact_durations: bool = False
 
+    @property
+    def n_words(self) -> int:
+        return len(self.classes)
+
     def references(self, y: Any, utterances: Sequence[Any]) -> list[Reference]:
         return [Reference((label,)) for label in check_labels(y, utterances).tolist()]
 

@@ -1,5 +1,6 @@
 """A head connects an acoustic model to a user's labels or words."""
 
+import itertools
 import warnings
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -21,6 +22,7 @@ from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.expectation import Path, align
 
 _JOB_FRAMES = 4_000
+_VIEWS_AT_ONCE = 16
 
 
 class View(NamedTuple):
@@ -48,6 +50,12 @@ class Material:
     trellises: list[Trellis] = field(default_factory=list)
     skipped: list[tuple[str, str]] = field(default_factory=list)
     missing: Counter[str] = field(default_factory=Counter)
+
+    def include(self, other: "Material") -> None:
+        """Add another's tally of what was used and skipped, without its data."""
+        self.positions += other.positions
+        self.skipped += other.skipped
+        self.missing += other.missing
 
     def report(self, owner: object, *, required: bool = True) -> list[tuple[str, str]]:
         """Warn once about the skipped utterances, or raise if none is left; return them."""
@@ -86,15 +94,18 @@ def over_views(
 ) -> list[Any]:
     """Run a function on pieces of each view, and put its results back in the order of X."""
 
-    def pieces() -> Iterator[View]:
-        for positions, model, utterances in views:
+    def pieces(batch: Iterable[View]) -> Iterator[View]:
+        for positions, model, utterances in batch:
             for part in split_by_size((len(u.data) for u in utterances), _JOB_FRAMES):
                 cut = slice(part.start, part.stop)
                 yield View(positions[cut], model, utterances[cut])
 
     found: dict[int, Any] = {}
-    for positions, results in map_jobs(_on_view, pieces(), function, *shared, n_jobs=n_jobs):
-        found.update(zip(positions, results, strict=True))
+    # Making a view can itself run jobs, so views are drawn here and not by joblib's threads.
+    views = iter(views)
+    while batch := list(itertools.islice(views, _VIEWS_AT_ONCE)):
+        for done in map_jobs(_on_view, pieces(batch), function, *shared, n_jobs=n_jobs):
+            found.update(zip(*done, strict=True))
     return [found[i] for i in sorted(found)]
 
 
@@ -108,6 +119,11 @@ class Head(ABC):
 
     duration_weight = 0.0
     exact_durations = False
+
+    @property
+    @abstractmethod
+    def n_words(self) -> int:
+        """The number of labels, or of words in the largest vocabulary."""
 
     @abstractmethod
     def references(self, y: Any, utterances: Sequence[Utterance]) -> list[Reference]:

@@ -90,6 +90,7 @@ class SpeechModel(KeepsFitted):
     _front_end: str | None
     # Parameters that take effect on a fitted model.
     _search_parameters: ClassVar[tuple[str, ...]] = ()
+    _is_gaussian: ClassVar[bool] = True  # unless an ``emission`` parameter says otherwise
     n_features_in_: int
     n_jobs: int | None
 
@@ -316,7 +317,7 @@ class SpeechModel(KeepsFitted):
         given = None if y is None else head.references(y, utterances)
         found: dict[int, Alignment] = {}
         for view in self._views(utterances):
-            references = self._references(view, given)
+            references = self._references(view, given, self._jobs)
             material = head.material(view.model, view.utterances, references, names=view.positions)
             if material.skipped:
                 raise ValueError("Cannot align {}: {}.".format(*material.skipped[0]))
@@ -325,9 +326,11 @@ class SpeechModel(KeepsFitted):
                 found[view.positions[i]] = placed
         return [found[i] for i in range(len(utterances))]
 
-    def _references(self, view: View, given: Sequence[Reference] | None) -> list[Reference]:
+    def _references(
+        self, view: View, given: Sequence[Reference] | None, n_jobs: int | None
+    ) -> list[Reference]:
         """Return the given references of a view's utterances, or else recognise them."""
         if given is not None:
             return [given[i] for i in view.positions]
         local = view._replace(positions=range(len(view.positions)))
-        return self._head().guess(self._acoustic, [local], self._jobs)
+        return self._head().guess(view.model, [local], n_jobs)

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 from sklearn.base import clone
@@ -14,6 +13,7 @@ from skhmtsr._base.head import Material, Reference, View
 from skhmtsr._base.model import SpeechModel, is_fitted
 from skhmtsr._core.jit import Array
 from skhmtsr._io.utterance import Utterance
+from skhmtsr._training.expectation import Path
 
 
 def split_pipeline(estimator: Any) -> tuple[list[Any], Any]:
@@ -68,6 +68,24 @@ def fit_or_keep(estimator: Any, X: Any, y: Any, owner: object) -> tuple[Any, Any
         last = last[-1]
     last.fit(X, y)
     return fitted, X
+
+
+def as_seen(model: SpeechModel, utterances: Sequence[Utterance]) -> list[Utterance]:
+    """Return the utterances with the features that a model would score."""
+    out = list(utterances)
+    for view in model._views(utterances):
+        for i, seen in zip(view.positions, view.utterances, strict=True):
+            out[i] = seen
+    return out
+
+
+def state_labels(model: SpeechModel, X: Any, y: Any) -> tuple[list[int], list[Path]]:
+    """Return the positions of the utterances that a fitted model can align, and their paths."""
+    utterances, head = as_seen(model, model._prepare(X)), model._head()
+    material = head.material(model._acoustic, utterances, head.references(y, utterances))
+    if not material.positions:
+        material.report(model)
+    return material.positions, head.paths(model._acoustic, material, model._jobs)
 
 
 class Stage(SpeechModel):
@@ -161,9 +179,7 @@ class Stage(SpeechModel):
         """Start, and return the usable utterances as the inner model sees them, with graphs."""
         utterances = self._start(X, y)
         references = self._head().references(y, utterances)
-        for view in self._inner._views(list(utterances)):
-            for i, seen in zip(view.positions, view.utterances, strict=True):
-                utterances[i] = replace(utterances[i], data=seen.data)
+        utterances = as_seen(self._inner, utterances)
         material = self._head().material(self._inner._acoustic, utterances, references)
         # An estimator trained just now has already warned about the same utterances.
         warned = not is_fitted(self.estimator)

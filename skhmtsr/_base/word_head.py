@@ -57,6 +57,10 @@ class WordHead(Head):
     def duration_weight(self) -> float:  # type: ignore[override]
         return self.settings.duration_weight
 
+    @property
+    def n_words(self) -> int:
+        return max(len(vocabulary.lexicon) for vocabulary in self.vocabularies.values())
+
     def references(self, y: Any, utterances: Sequence[Utterance]) -> list[Reference]:
         return [
             Reference(words, language_of(utterances[i], i, self.vocabularies))

@@ -16,6 +16,8 @@ from skhmtsr._emissions.mixtures import STARVED, Mixtures
 class Gaussians(Mixtures):
     """Mixtures of diagonal Gaussians. A row of statistics is ``[count, sum x, sum x**2]``."""
 
+    log_gain: float = 0.0  # added to every score: the Jacobian of a feature transform
+
     @property
     def n_parameters(self) -> int:
         return 2 * self.n_densities * self.means.shape[1] + len(self.weights) - self.n_pdfs
@@ -28,6 +30,7 @@ class Gaussians(Mixtures):
             np.log(self.weights)
             - 0.5 * (np.log(2 * np.pi * self.variances) + self.means**2 * precision).sum(axis=1)
             - np.log(self.scaling.scale).sum()
+            + self.log_gain
         )
         matrix[:, 1 : dim + 1] = self.means * precision
         matrix[:, dim + 1 : 2 * dim + 1] = -0.5 * precision
@@ -36,7 +39,7 @@ class Gaussians(Mixtures):
     @property
     def _matrix(self) -> Array:
         """Row g times ``[1, x, x**2]`` is the weighted log density of component g."""
-        return self._cache.get_or("matrix", self._make_matrix)
+        return self.cache.get_or("matrix", self._make_matrix)
 
     def score(self, X: Array, pdfs: Array | None = None) -> Array:
         pdfs = ints(np.arange(self.n_pdfs)) if pdfs is None else pdfs

@@ -108,7 +108,7 @@ class Laplacians(Mixtures):
 
     def _arrays(self, X: Array) -> tuple[Array, ...]:
         Z = np.ascontiguousarray(self.scaling.apply(X) / self.scale, dtype=np.float32)
-        return Z, *self._cache.get_or("arrays", self._make_arrays)
+        return Z, *self.cache.get_or("arrays", self._make_arrays)
 
     def score(self, X: Array, pdfs: Array | None = None) -> Array:
         pdfs = ints(np.arange(self.n_pdfs)) if pdfs is None else pdfs

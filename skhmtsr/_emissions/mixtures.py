@@ -58,7 +58,7 @@ class Mixtures(Emissions):
     floor: float  # the least variance
     # Components with the same number here are one density, weighted differently by each pdf.
     density: Array | None = None
-    _cache: Cache = field(default_factory=Cache, init=False, repr=False)
+    cache: Cache = field(default_factory=Cache, init=False, repr=False)
 
     @classmethod
     def flat(cls, scaling: Scaling, n_pdfs: int, floor: float) -> Self:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from skhmtsr._core.jit import Array, ints
 from skhmtsr._emissions.base import Emissions, Posteriors
@@ -59,6 +60,12 @@ def spans(labels: Array) -> tuple[Array, Array]:
     """Return where each run of equal labels starts and stops."""
     edges = np.flatnonzero(labels[1:] != labels[:-1]) + 1
     return np.append(0, edges), np.append(edges, len(labels))
+
+
+def grouped_sums(groups: Array, values: Array, n_groups: int) -> Array:
+    """Add up the rows of ``values`` by group."""
+    n = len(groups)
+    return csc_array((np.ones(n), groups, np.arange(n + 1)), shape=(n_groups, n)) @ values
 
 
 def _scored(

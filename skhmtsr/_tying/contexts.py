@@ -11,7 +11,7 @@ from skhmtsr._emissions.mixtures import Scaling
 from skhmtsr._graph.tying import FIRST, LAST, N_PLACES
 from skhmtsr._graph.units import N_SILENT, SILENCE, Units
 from skhmtsr._training.corpus import Corpus, Shard
-from skhmtsr._training.expectation import Path, spans
+from skhmtsr._training.expectation import Path, grouped_sums, spans
 
 PLACE, LEFT, CENTRE, RIGHT, STATE = range(5)  # columns of a context
 
@@ -95,14 +95,6 @@ def find_contexts(paths: Sequence[Path], units: Units, cross_word: bool) -> Cont
     distinct, visits = np.unique(np.concatenate(keys), return_counts=True)
     labels = [np.searchsorted(distinct, key).astype(np.int32) for key in keys]
     return Contexts(np.stack(np.unravel_index(distinct, shape), axis=1), visits, labels, lengths)
-
-
-def grouped_sums(groups: Array, values: Array, n_groups: int) -> Array:
-    """Add up the rows of ``values`` by group."""
-    from scipy.sparse import csc_array
-
-    n = len(groups)
-    return csc_array((np.ones(n), groups, np.arange(n + 1)), shape=(n_groups, n)) @ values
 
 
 def _shard_sums(shard: Shard, stays: Sequence[Any], criterion: Criterion) -> tuple[Array, Array]:

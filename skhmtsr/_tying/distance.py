@@ -8,8 +8,7 @@ from skhmtsr._core.jit import Array, ints
 from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.units import N_SILENT
 from skhmtsr._training.corpus import Corpus, Shard
-from skhmtsr._training.expectation import Path
-from skhmtsr._tying.contexts import grouped_sums
+from skhmtsr._training.expectation import Path, grouped_sums
 
 
 def _cross_scores(shard: Shard, paths: Sequence[Path], model: AcousticModel, pdfs: Array) -> Array:

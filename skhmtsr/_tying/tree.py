@@ -12,7 +12,8 @@ from skhmtsr._core.jit import Array
 from skhmtsr._core.stored import stored
 from skhmtsr._graph.tying import FIRST, INSIDE, LAST, N_PLACES
 from skhmtsr._graph.units import N_SILENT, Units
-from skhmtsr._tying.contexts import CENTRE, LEFT, PLACE, RIGHT, STATE, Criterion, grouped_sums
+from skhmtsr._training.expectation import grouped_sums
+from skhmtsr._tying.contexts import CENTRE, LEFT, PLACE, RIGHT, STATE, Criterion
 
 PLACE_NAMES = {INSIDE: "inside", FIRST: "first", LAST: "last", FIRST | LAST: "alone"}
 _SIDES = {PLACE: "place", LEFT: "left", RIGHT: "right"}

@@ -1,0 +1,205 @@
+"""In-service adaptation."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from skhmtsr._adaptation.online import move_nearest, with_diphones
+from skhmtsr._base.head import Material, Reference, View
+from skhmtsr._base.model import is_fitted
+from skhmtsr._base.stage import Stage, as_seen
+from skhmtsr._core.jit import ints
+from skhmtsr._core.params import check_choice, check_real
+from skhmtsr._core.stored import stored
+from skhmtsr._graph.units import N_SILENT
+from skhmtsr._io.utterance import Utterance
+
+
+@stored("OnlineAdapter")
+class OnlineAdapter(Stage):
+    """Learn in service: recognise each utterance, align it, and move the nearest means.
+
+    This is the method of Bub, Köhler and Imperl. There is one model for the whole stream, whoever
+    speaks. It changes in ``fit`` and ``partial_fit``, never in ``predict``.
+
+    Parameters
+    ----------
+    estimator : classifier or recogniser, or a Pipeline that ends in one
+        The seed, with Gaussian or Laplacian mixtures. It is trained first unless it is fitted.
+    rate : {"bayesian", "constant"}, default="bayesian"
+        A mean moves towards its n-th frame by 1 / (n + ``prior_ratio``) of the way, or always by
+        ``alpha``, which lets it forget.
+    prior_ratio : float, default=10.0
+        The ratio of the data's variance to the seed's: the seed counts as this many frames.
+    alpha : float, default=0.1
+        The constant rate.
+    states : {"all", "edges"}, default="all"
+        Adapt every state, or only the first and last of each phone or word.
+    diphones : bool, default=True
+        With a monophone seed, copy each phone's first and last state for every neighbour that it
+        has in the lexicon's words, so that the copies adapt separately.
+    min_confidence : float, default=0.0
+        Without labels, pass over words whose confidence is lower.
+    n_jobs : int, optional
+        Jobs for prediction. By default, the estimator's.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted seed.
+    n_seen_ : int
+        The utterances learnt from.
+    counts_ : ndarray
+        The number of frames that have moved each mean.
+    skipped_ : list of (str, str)
+        The utterances of the last call that could not be used, with the reasons.
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        rate: str = "bayesian",
+        *,
+        prior_ratio: float = 10.0,
+        alpha: float = 0.1,
+        states: str = "all",
+        diphones: bool = True,
+        min_confidence: float = 0.0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.rate = rate
+        self.prior_ratio = prior_ratio
+        self.alpha = alpha
+        self.states = states
+        self.diphones = diphones
+        self.min_confidence = min_confidence
+        self.n_jobs = n_jobs
+
+    @property
+    def _needs_transcripts(self) -> bool:
+        return not is_fitted(self.estimator) and self._given._needs_transcripts
+
+    def _check_parameters(self) -> None:
+        check_choice(self, "rate", "bayesian", "constant")
+        check_real(self, "prior_ratio", 0)
+        check_real(self, "alpha", 0, 1, above=True)
+        check_choice(self, "states", "all", "edges")
+        check_choice(self, "diphones", True, False)
+        check_real(self, "min_confidence", 0, 1)
+        self._refuse_adapters()
+        for inner in self._chain():
+            if not inner._is_gaussian:
+                raise self._refuse(inner, "its states are not Gaussian or Laplacian mixtures")
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Start again from the seed, and learn from X in order.
+
+        Parameters
+        ----------
+        X : sequence of utterances
+            What ``estimator`` takes. It may be empty if that is fitted.
+        y : sequence, optional
+            Labels or transcripts. Without them, the model's own hypotheses are used.
+
+        Returns
+        -------
+        self
+        """
+        self._check_parameters()
+        utterances = self._start(X, y, allow_empty=True)
+        self._acoustic = self._inner._acoustic
+        self.counts_, self.n_seen_ = np.zeros(len(self._acoustic.emissions.weights)), 0
+        return self._stream(utterances, y)
+
+    def partial_fit(self, X: Any, y: Any = None, classes: Any = None) -> Self:
+        """Go on learning from X in order. The first call is ``fit``.
+
+        Parameters
+        ----------
+        X : sequence of utterances
+            What ``estimator`` takes.
+        y : sequence, optional
+            Labels or transcripts. Without them, the model's own hypotheses are used.
+        classes : ignored
+            The classes are those of ``estimator``.
+
+        Returns
+        -------
+        self
+        """
+        if not is_fitted(self):
+            return self.fit(X, y)
+        self._check_parameters()
+        return self._stream(self._prepare(X, allow_empty=True), y)
+
+    def set_vocabulary(self, lexicon: Any, language_model: Any = None) -> Self:
+        """Change the words of a phone model in mid-stream. Known contexts keep what they learnt.
+
+        Parameters
+        ----------
+        lexicon : Lexicon
+            The new words.
+        language_model : NGramModel or Grammar, optional
+            As in :class:`PhoneHMM`.
+
+        Returns
+        -------
+        self
+        """
+        check_is_fitted(self)
+        if not self._has_phones:
+            raise TypeError("Only a model of phones can take new words; this one has whole words.")
+        self._root.set_params(lexicon=lexicon, language_model=language_model)
+        return self
+
+    def _add_diphones(self) -> None:
+        seed, old = self._inner._acoustic.tying, self._acoustic.emissions
+        vocabularies = self._head().vocabularies.values()
+        if seed.uses_context or self._acoustic.tying.cache.get("covered") == list(vocabularies):
+            return
+        phones = [p for v in vocabularies for word in v.lexicon for p in v.pronunciations(word)]
+        self._acoustic, parent = with_diphones(self._acoustic, seed, phones)
+        self._acoustic.tying.cache["covered"] = list(vocabularies)
+        self.counts_ = self.counts_[old.components(parent)]
+
+    def _stream(self, utterances: list[Utterance], y: Any) -> Self:
+        given = None if y is None else self._head().references(y, utterances)
+        if self.diphones and self._has_phones:
+            self._add_diphones()
+        tally = Material()
+        for i, utterance in enumerate(as_seen(self._inner, utterances)):
+            view = View([i], self._acoustic, [utterance])
+            tally.include(self._learn(view, self._references(view, given, None)[0]))
+        self.skipped_ = tally.report(self, required=False)
+        return self
+
+    def _learn(self, view: View, reference: Reference) -> Material:
+        head, model = self._head(), view.model
+        material = head.material(model, view.utterances, [reference], names=view.positions)
+        for path, frames in zip(head.paths(model, material), material.features, strict=True):
+            chosen = np.ones(len(frames), dtype=bool)
+            if reference.trust is not None:
+                chosen &= (reference.trust >= self.min_confidence) & (reference.trust > 0)
+            if self.states == "edges":
+                unit, state = path.trellis.unit[path.node], path.trellis.position[path.state]
+                chosen &= (unit >= N_SILENT) & (
+                    (state == 0) | (state == model.units.n_states[unit] - 1)
+                )
+            pdfs = model.emissions
+            means, self.counts_ = pdfs.means.copy(), self.counts_.copy()
+            move_nearest(
+                np.ascontiguousarray(pdfs.scaling.apply(frames)),
+                ints(np.where(chosen, path.pdf, -1)),
+                pdfs.first,
+                1 / np.sqrt(self._inner._acoustic.emissions.variances.mean(axis=0)),
+                float(self.prior_ratio),
+                float(self.alpha) * (self.rate == "constant"),
+                means,
+                self.counts_,
+            )
+            self._acoustic = replace(model, emissions=replace(pdfs, means=means))
+            self.n_seen_ += 1
+        return material
