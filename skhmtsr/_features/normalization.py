@@ -119,18 +119,18 @@ class SpeakerPrior:
         prior.variance = floored(np.average(left, axis=0, weights=speakers.counts[:, 0]), mean)
         return prior
 
-    def _useful_counts(self, parts: Moments, pooled: Moments, groups: Array) -> Array:
-        """Discount repeats: a word said fifty times tells little more than when said once."""
+    def redundancy(self, parts: Moments, pooled: Moments, groups: Array) -> Array:
+        """Return how many frames are worth one: fifty repeats of a word say little more than it."""
         squares, freedom = _scatter(parts, pooled, groups)
         usual = np.maximum(freedom, 1) * np.sum(self.content / self.variance)
         variety = np.sum(squares / self.variance, axis=1, keepdims=True) / usual
         correlation = np.maximum(1 - variety / _VARIED, 0)
-        return pooled.counts / (1 + freedom * correlation)
+        return 1 + freedom * correlation
 
     def shrink(self, parts: Moments, groups: Array) -> tuple[Array, Array]:
         """Return each group's mean and variance, moved from the prior's as far as is safe."""
         own = pool(parts, groups)
-        counts = self._useful_counts(parts, own, groups)
+        counts = own.counts / self.redundancy(parts, own, groups)
         means = self.mean + counts / (counts + self.relevance) * (own.means - self.mean)
         trust = counts / (counts + _VARIANCE_RELEVANCE)
         return means, self.variance + trust * (own.variances - self.variance)

@@ -43,9 +43,9 @@ _SHARED_DOC = """preset : {"thesis", "25ms", "kaldi"}, optional
     window : {"hamming", "hann", "povey", "rectangular"}, optional
         The shape of a frame: "hamming".
     n_filters : int, optional
-        Triangular filters on the mel scale: 24.
+        Triangular filters on the mel scale: 30.
     low_freq, high_freq : float, optional
-        The band that the filters cover, in Hz: from 60 to half the sample rate.
+        The band that the filters cover, in Hz: from 100 to half the sample rate.
     preemphasis : float, optional
         The factor p in ``x[t] - p * x[t - 1]``: 0.97.
     lifter : float, optional

@@ -10,7 +10,14 @@ from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_choice
 from skhmtsr._core.stored import stored
 from skhmtsr._features.channel import Codebook
-from skhmtsr._features.normalization import SpeakerPrior, floored, moments, pool, speech_depth
+from skhmtsr._features.normalization import (
+    Moments,
+    SpeakerPrior,
+    floored,
+    moments,
+    pool,
+    speech_depth,
+)
 from skhmtsr._frontend.base import FeatureTransformer
 from skhmtsr._io.items import by_speaker
 from skhmtsr._io.utterance import Utterance
@@ -97,15 +104,18 @@ class CepstralNormalizer(FeatureTransformer):
         return np.concatenate(speech) / np.sqrt(self._prior.variance)
 
     @one_blas_thread
-    def _channel_means(self, features: list[Array], groups: Array, means: Array) -> Array:
+    def _channel_means(
+        self, features: list[Array], parts: Moments, groups: Array, means: Array
+    ) -> Array:
         if self._codebook is None:
             raise NotFittedError("CepstralNormalizer: call fit after setting method='channel'.")
         prior, deviation = self._prior, np.sqrt(self._prior.variance)
         offsets = (means - prior.mean) / deviation
+        relevance = prior.relevance * prior.redundancy(parts, pool(parts, groups), groups)
         members = np.split(np.argsort(groups), np.cumsum(np.bincount(groups))[:-1])
         for group, own in enumerate(members):
             speech = self._standard_speech([features[i] for i in own], [prior.mean] * len(own))
-            offsets[group] = self._codebook.offset(speech, offsets[group], prior.relevance)
+            offsets[group] = self._codebook.offset(speech, offsets[group], relevance[group])
         return prior.mean + offsets * deviation
 
     def _statistics(self, features: list[Array], groups: Array) -> tuple[Array, Array]:
@@ -115,9 +125,10 @@ class CepstralNormalizer(FeatureTransformer):
         if self.method == "plain" or (self.method, self.per) == ("auto", "utterance"):
             own = pool(moments(features), groups)
             return own.means, np.maximum(own.variances, 1e-6 * self.var_)
-        means, variances = self._prior.shrink(moments(features, self._depth), groups)
+        parts = moments(features, self._depth)
+        means, variances = self._prior.shrink(parts, groups)
         if self.method == "channel":
-            means = self._channel_means(features, groups, means)
+            means = self._channel_means(features, parts, groups, means)
         return means, variances
 
     def _apply(self, utterances: list[Utterance]) -> list[Array]:
