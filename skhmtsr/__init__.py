@@ -1,6 +1,7 @@
 """Speech recognition with hidden Markov models, as scikit-learn estimators."""
 
-from skhmtsr import datasets, io, metrics
+from skhmtsr import datasets, io, metrics, model_selection
+from skhmtsr._adapters import MAPAdapter, MLLRAdapter, OnlineAdapter, SpeakerAdaptiveTrainer
 from skhmtsr._base.functions import align, decode
 from skhmtsr._core.version import __version__
 from skhmtsr._frontend import (
@@ -13,8 +14,43 @@ from skhmtsr._frontend import (
 from skhmtsr._graph.grammar import Grammar
 from skhmtsr._graph.lexicon import Lexicon
 from skhmtsr._graph.ngram import NGramModel
+from skhmtsr._io.persistence import load, save
+from skhmtsr._io.results import Alignment, Hypothesis, Segment
 from skhmtsr._io.utterance import Utterance
-from skhmtsr._words import ConnectedDigitDecoder, DurationHMM, LeftRightGMMHMM
 from skhmtsr._phones import PhoneHMM, TriphoneClusterer
-from skhmtsr._adapters import MAPAdapter, MLLRAdapter, OnlineAdapter, SpeakerAdaptiveTrainer
 from skhmtsr._projection import LDAProjector
+from skhmtsr._words import ConnectedDigitDecoder, DurationHMM, LeftRightGMMHMM
+
+__all__ = [
+    "Alignment",
+    "CepstralNormalizer",
+    "ConnectedDigitDecoder",
+    "DeltaStacker",
+    "DurationHMM",
+    "FrameSplicer",
+    "Grammar",
+    "Hypothesis",
+    "LDAProjector",
+    "LeftRightGMMHMM",
+    "Lexicon",
+    "MAPAdapter",
+    "MFCCExtractor",
+    "MLLRAdapter",
+    "NGramModel",
+    "OnlineAdapter",
+    "PLPExtractor",
+    "PhoneHMM",
+    "Segment",
+    "SpeakerAdaptiveTrainer",
+    "TriphoneClusterer",
+    "Utterance",
+    "__version__",
+    "align",
+    "datasets",
+    "decode",
+    "io",
+    "load",
+    "metrics",
+    "model_selection",
+    "save",
+]

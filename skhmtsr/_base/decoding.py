@@ -84,7 +84,8 @@ class Decoder(NamedTuple):
         for language, vocabulary in vocabularies.items():
             automaton = vocabulary.automaton(search.least, search.most)
             words = [vocabulary.pronunciations(word) for word in automaton.words]
-            network = build_prefix_tree(model.units, model.tying, words)
+            counts = vocabulary.counts(automaton.words)
+            network = build_prefix_tree(model.units, model.tying, words, counts)
             laid_out = lay_out(automaton, network, search.lm_weight, search.word_penalty)
             tasks[language] = Task(
                 automaton, words, SearchGraph(network, laid_out, automaton.start)

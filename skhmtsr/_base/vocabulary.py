@@ -46,6 +46,7 @@ class Vocabulary:
     unit_of: Mapping[str, int]
     language_model: Callable[[], Any]  # estimating one can wait until something is decoded
     source: str = "the lexicon"
+    transcripts: Sequence[Sequence[str]] = ()  # of the training data
 
     @cached_property
     def speller(self) -> Speller:
@@ -63,6 +64,11 @@ class Vocabulary:
                 f"The word {word!r} has the phone {error.args[0]!r}, which the model was not "
                 "trained with. Train on this lexicon, or map its phones with LanguageTransfer."
             ) from None
+
+    def counts(self, words: Sequence[str]) -> list[int]:
+        """Return how often each word was spoken in training."""
+        seen = Counter(self.speller.find(word) for said in self.transcripts for word in said)
+        return [seen[self.speller.find(word)] for word in words]
 
     def automaton(self, least: int, most: int | None) -> WordAutomaton:
         """Return what may be said, in ``least`` to ``most`` words."""

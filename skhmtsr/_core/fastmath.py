@@ -1,4 +1,4 @@
-"""Single-precision ``exp`` and ``log`` in plain arithmetic, which LLVM can vectorise.
+"""``exp`` and ``log`` in plain arithmetic, which LLVM can vectorise.
 
 numba's cache does not see edits here: delete the ``__pycache__`` folders after one.
 """
@@ -34,3 +34,14 @@ def log32(x: Any) -> Any:
     q = s * s
     series = f32(2.0) + q * (f32(2 / 3) + q * (f32(2 / 5) + q * f32(2 / 7)))
     return f32(power) * f32(0.6931471805599453) + s * series
+
+
+@helper
+def exp_wide(x: Any) -> Any:
+    """Return ``exp(x)`` for x <= 0 to about eight digits, in a double; it stops at ``exp(-700)``."""
+    y = max(np.float64(x), -700.0) * 1.4426950408889634
+    whole = np.floor(y + 0.5)
+    r = (y - whole) * 0.6931471805599453
+    q = r * r
+    p = (1 + r) + q * (0.5 + r / 6) + q * q * ((1 / 24 + r / 120) + q * (1 / 720 + r / 5040))
+    return p * np.int64(np.int64(whole + 1023.0) << 52).view(np.float64)

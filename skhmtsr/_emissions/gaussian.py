@@ -49,12 +49,15 @@ class Gaussians(Mixtures):
 
     def component_posteriors(self, X: Array, posteriors: Posteriors) -> Posteriors:
         """Share each pdf's part of a frame among its components, which take the pdfs' place."""
+        return Posteriors(*self._share(X, posteriors, np.zeros((0, 0))))
+
+    def _share(self, X: Array, posteriors: Posteriors, totals: Array) -> tuple[Array, Array, Array]:
         frames = self.scaling.for_kernel(X)
-        return Posteriors(*kernels.share(*frames, self._matrix, self.first, *posteriors))
+        return kernels.share(*frames, self._matrix, self.first, *posteriors, totals)
 
     def accumulate(self, X: Array, posteriors: Posteriors) -> Array:
         totals = np.zeros(self._matrix.shape)
-        kernels.add(*self.scaling.for_kernel(X), *self.component_posteriors(X, posteriors), totals)
+        self._share(X, posteriors, totals)
         return totals[:, : 2 * self.means.shape[1] + 1]
 
     @staticmethod

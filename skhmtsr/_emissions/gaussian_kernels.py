@@ -4,25 +4,54 @@ from typing import Any
 
 import numpy as np
 
+from skhmtsr._core import simd as v
 from skhmtsr._core.fastmath import exp32, f32, log32
 from skhmtsr._core.jit import Ints, Mat32, OutMat32, OutMat64, Vec32, finite_kernel, helper
 
 # A block of products this size stays in the second-level cache.
 _FRAMES = 192
 _COMPONENTS = 256
-_NEGLIGIBLE = 1e-4  # of a pdf's share of a frame
+_PAIRS = 64
+_NEGLIGIBLE = 1e-3  # of the likeliest component's share
+U = np.uint64  # unsigned indices need no check for wrapping
 _FAR = 1e6  # deviations; further out, squares would overflow
 
 
 @helper
 def _expand(X: Any, t: Any, centre: Any, factor: Any, Z: Any, row: Any) -> None:
-    dim = np.uint64(X.shape[1])  # unsigned indices need no check for wrapping, so loops vectorise
-    one = np.uint64(1)
+    dim, to = X.shape[1], row * Z.shape[1] + 1
     Z[row, 0] = 1.0
-    for d in range(dim):
-        x = min(max((X[t, d] - centre[d]) * factor[d], f32(-_FAR)), f32(_FAR))
-        Z[row, one + d] = x
-        Z[row, one + dim + d] = x * x
+    if dim < v.LANES:
+        for d in range(dim):
+            x = min(max((X[t, d] - centre[d]) * factor[d], f32(-_FAR)), f32(_FAR))
+            Z[row, 1 + d], Z[row, 1 + dim + d] = x, x * x
+        return
+    for step in range(0, dim, v.LANES):
+        d = min(step, dim - v.LANES)  # the last vector overlaps the one before
+        xs = v.multiply(v.subtract(v.load(X, t * dim + d), v.load(centre, d)), v.load(factor, d))
+        xs = v.minimum(v.maximum(xs, v.splat(-_FAR)), v.splat(_FAR))
+        v.store(Z, to + d, xs)
+        v.store(Z, to + dim + d, v.multiply(xs, xs))
+
+
+@helper
+def _four_products(matrix: Any, g: Any, last: Any, Z: Any, row: Any, out: Any, at: Any) -> None:
+    """Multiply a row of Z by four rows from g on; beyond ``last``, by that one again."""
+    width = matrix.shape[1]
+    b, c, d = min(g + 1, last) * width, min(g + 2, last) * width, min(g + 3, last) * width
+    w = x = y = z = v.splat(0.0)
+    for k in range(0, width, v.LANES):
+        frame = v.load(Z, row * width + k)
+        w = v.add(w, v.multiply(frame, v.load(matrix, g * width + k)))
+        x = v.add(x, v.multiply(frame, v.load(matrix, b + k)))
+        y = v.add(y, v.multiply(frame, v.load(matrix, c + k)))
+        z = v.add(z, v.multiply(frame, v.load(matrix, d + k)))
+    out[at], out[at + U(1)], out[at + U(2)], out[at + U(3)] = (
+        v.total(w),
+        v.total(x),
+        v.total(y),
+        v.total(z),
+    )
 
 
 @helper
@@ -57,9 +86,9 @@ def score(
     rows = np.empty((start[-1], width), np.float32)
     for i in range(len(pdfs)):
         for g in range(start[i + 1] - start[i]):
-            to, source = rows[start[i] + g], matrix[first[pdfs[i]] + g]
-            for k in range(width):
-                to[k] = source[k]
+            to, source = (start[i] + g) * width, (first[pdfs[i]] + g) * width
+            for k in range(0, width, v.LANES):
+                v.store(rows, to + k, v.load(matrix, source + k))
 
     Z = np.zeros((_FRAMES, width), np.float32)
     space = np.empty(largest * _FRAMES, np.float32)
@@ -82,9 +111,8 @@ def score(
                 if start[i + 1] - start[i] > 1:
                     _log_sum_exp(products, start[i] - base, start[i + 1] - base, top, total)
             for t in range(n):
-                frame = out[t0 + t]
-                for i in range(np.uint64(low), np.uint64(high)):
-                    frame[i] = products[np.uint64(start[i] - base), t]
+                for i in range(U(low), U(high)):
+                    out[t0 + t, i] = products[U(start[i] - base), t]
             low = high
 
 
@@ -98,58 +126,60 @@ def share(
     frame: Ints,
     pdf: Ints,
     weight: Vec32,
+    totals: OutMat64,
 ) -> Any:
-    """Return frames, components and weights, from frames, pdfs and weights."""
-    room, largest = 0, 1
+    """Share out weighted pairs of frame and pdf among the pdf's components.
+
+    Adds each share of an expanded frame to its component's row of ``totals``. If that has no
+    rows, returns the frames, components and weights instead.
+    """
+    room, largest, width = 0, 1, matrix.shape[1]
     for p in pdf:
         room += first[p + 1] - first[p]
         largest = max(largest, first[p + 1] - first[p])
-    frames = np.empty(room, np.int32)
-    components = np.empty(room, np.int32)
+    room = 0 if len(totals) else room
+    frames, components = np.empty(room, np.int32), np.empty(room, np.int32)
     weights = np.empty(room, np.float32)
-    Z = np.zeros((1, matrix.shape[1]), np.float32)
-    part = np.zeros(largest, np.float32)
-    n, expanded = 0, -1
-    for i in range(len(pdf)):
-        low, size = first[pdf[i]], first[pdf[i] + 1] - first[pdf[i]]
-        part[0] = total = f32(1.0)
-        if size > 1:
-            if frame[i] != expanded:
-                expanded = frame[i]
-                _expand(X, expanded, centre, factor, Z, 0)
-            top, total = f32(-3e38), f32(0.0)
-            for g in range(size):
-                product = f32(0.0)
-                for k in range(matrix.shape[1]):
-                    product += matrix[low + g, k] * Z[0, k]
-                part[g] = product
-                top = max(top, product)
-            for g in range(size):
-                part[g] = exp32(part[g] - top)
-                total += part[g]
-        for g in range(size):
-            frames[n], components[n], weights[n] = frame[i], low + g, weight[i] * part[g] / total
-            n += part[g] > f32(_NEGLIGIBLE) * total
-    return frames[:n], components[:n], weights[:n]
-
-
-@finite_kernel
-def add(
-    X: Mat32,
-    centre: Vec32,
-    factor: Vec32,
-    frame: Ints,
-    component: Ints,
-    weight: Vec32,
-    totals: OutMat64,
-) -> None:
-    """Add each weighted, expanded frame to its component's row."""
-    Z = np.zeros((1, totals.shape[1]), np.float32)
-    expanded = -1
-    for i in range(len(frame)):
-        if frame[i] != expanded:
-            expanded = frame[i]
-            _expand(X, expanded, centre, factor, Z, 0)
-        g, w = component[i], np.float64(weight[i])
-        for k in range(totals.shape[1]):
-            totals[g, k] += w * Z[0, k]
+    Z = np.zeros((_PAIRS, width), np.float32)
+    part = np.zeros(_PAIRS * largest + 4, np.float32)
+    kept = np.empty(largest + 1, np.int64)
+    n_out = 0
+    for start in range(0, len(pdf), _PAIRS):
+        n, at = min(_PAIRS, len(pdf) - start), U(0)
+        for i in range(n):
+            _expand(X, frame[start + i], centre, factor, Z, i)
+        for i in range(n):
+            low, high = first[pdf[start + i]], first[pdf[start + i] + 1]
+            part[at] = 0.0
+            for g in range(low, high if high - low > 1 else low, 4):
+                _four_products(matrix, g, high - 1, Z, i, part, at + U(g - low))
+            top = part[at]
+            for j in range(at, at + U(high - low)):
+                top = max(top, part[j])
+            for j in range(at, at + U(high - low)):
+                part[j] -= top
+            at += U(high - low)
+        for j in range(at):
+            part[j] = exp32(part[j])
+        at = U(0)
+        for i in range(n):
+            low, high = first[pdf[start + i]], first[pdf[start + i] + 1]
+            total, n_kept = f32(0.0), 0
+            for g in range(high - low):  # no branch here: it could not be predicted
+                value = part[at + U(g)]
+                counts = value > f32(_NEGLIGIBLE)
+                total += value if counts else f32(0.0)
+                kept[U(n_kept)] = g
+                n_kept += counts
+            for j in range(n_kept):
+                g, w = low + kept[j], weight[start + i] * part[at + U(kept[j])] / total
+                if room:
+                    frames[n_out], components[n_out], weights[n_out] = frame[start + i], g, w
+                    n_out += 1
+                    continue
+                for k in range(0, width, v.LANES):
+                    v.add_into(
+                        totals, g * width + k, v.multiply(v.splat(w), v.load(Z, i * width + k))
+                    )
+            at += U(high - low)
+    return frames[:n_out], components[:n_out], weights[:n_out]

@@ -26,6 +26,7 @@ class Scaling:
 
     centre: Array
     scale: Array
+    cache: Cache = field(default_factory=Cache, init=False, repr=False)
 
     @classmethod
     def from_moments(cls, origin: Array, count: float, total: Array, squares: Array) -> "Scaling":
@@ -40,10 +41,17 @@ class Scaling:
 
     def for_kernel(self, X: Array) -> tuple[Array, Array, Array]:
         """Return single-precision frames, and the centre and factor still to be applied."""
-        centre, factor = self.centre, 1 / self.scale
-        if X.dtype != np.float32:
-            X, centre, factor = self.apply(X), np.zeros_like(centre), np.ones_like(factor)
-        return np.ascontiguousarray(X, np.float32), centre.astype("f4"), factor.astype("f4")
+        if X.dtype == np.float32:
+            return np.ascontiguousarray(X), *self.cache.get_or("single", self._single)
+        zeros = np.zeros(X.shape[1], dtype=np.float32)
+        return (
+            np.ascontiguousarray(np.clip(self.apply(X), -1e30, 1e30), np.float32),
+            zeros,
+            zeros + 1,
+        )
+
+    def _single(self) -> tuple[Array, Array]:
+        return self.centre.astype(np.float32), (1 / self.scale).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from skhmtsr._core.jit import Array, ints, offsets, runs
 from skhmtsr._graph.automaton import WordAutomaton
-from skhmtsr._graph.prefix_tree import PrefixTree
+from skhmtsr._graph.prefix_tree import RAMP, PrefixTree
 
 
 class SearchAutomaton(NamedTuple):
@@ -19,13 +19,16 @@ class SearchAutomaton(NamedTuple):
     backoff: Array  # per state
     backoff_weight: Array
     final: Array
-    best_next: Array  # per state: at least the weight of any next word, or of ending
+    best_next: Array  # per state: the look-ahead of a token between words
     widest: int  # the state with the most arcs, whose look-ahead is tabulated
     widest_best: Array  # per range of the network
+    respite: Array  # per range: the part of the look-ahead that is not charged yet
 
 
 def _range_maxima(values: Array, ranges: Array) -> Array:
-    return np.ascontiguousarray(np.maximum.reduceat(np.append(values, 0.0), ranges.ravel())[::2])
+    return np.ascontiguousarray(
+        np.maximum.reduceat(np.append(values, 0.0), ranges[:, :2].ravel())[::2]
+    )
 
 
 def lay_out(
@@ -45,18 +48,21 @@ def lay_out(
     can_end = np.isfinite(automaton.final)
     final = np.where(can_end, lm_weight * np.where(can_end, automaton.final, 0.0), -np.inf)
     backoff_weight = lm_weight * np.maximum(automaton.backoff_weight, -1e4)
-    best = final.copy()
+    n_arcs = np.bincount(source, minlength=n_states)
+    widest = int(np.argmax(n_arcs))
+    by_rank = np.full(len(network.word), -np.inf)
+    np.maximum.at(by_rank, rank[source == widest], weight[source == widest])
+    # Even the likeliest word of a large loop costs more than a beam is wide. Charged at once, that
+    # would prune every word's start, so it is spread over the first phones.
+    respite = max(-by_rank.max(), 0.0) if len(weight) else 0.0
+
+    best = np.full(n_states, -np.inf)
     np.maximum.at(best, source, weight)
     below, cost = automaton.backoff.copy(), backoff_weight.copy()
     while (alive := below >= 0).any():
         best[alive] = np.maximum(best[alive], cost[alive] + best[below[alive]])
         cost[alive] += backoff_weight[below[alive]]
         below[alive] = automaton.backoff[below[alive]]
-
-    n_arcs = np.bincount(source, minlength=n_states)
-    widest = int(np.argmax(n_arcs))
-    by_rank = np.full(len(network.word), -np.inf)
-    np.maximum.at(by_rank, rank[source == widest], weight[source == widest])
     return SearchAutomaton(
         offsets(n_arcs),
         ints(rank),
@@ -65,7 +71,8 @@ def lay_out(
         ints(automaton.backoff),
         backoff_weight,
         final,
-        best,
+        np.maximum(best + respite, final),
         widest,
         _range_maxima(by_rank, network.ranges),
+        respite * (1 - network.ranges[:, 2] / RAMP),
     )

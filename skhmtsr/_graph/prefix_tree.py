@@ -19,6 +19,8 @@ from skhmtsr._graph.tying import FIRST, INSIDE, LAST, Tying
 from skhmtsr._graph.units import PAUSE, SILENCE, Units
 
 Groups = tuple[tuple[int, tuple[int, ...]], ...]  # HMMs, each with the contexts that select it
+Tail = tuple[tuple[int, ...], tuple[int, ...]]
+RAMP = 3  # phones over which the look-ahead comes to its full size
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,7 @@ class PrefixTree:
     # A hub's row is zero but for the last column, which says if an utterance may end there.
     states: Array
     start: int
-    ranges: Array  # rows of lowest rank, one past the highest
+    ranges: Array  # rows of lowest rank, one past the highest, phones begun (up to RAMP)
     word: Array  # per rank
 
 
@@ -64,7 +66,7 @@ class _Tree:
         groups = _grouped(self.tying.hmm[FIRST, self.lefts, phone, right].tolist(), self.lefts)
         return self.heads.setdefault(groups, len(self.heads))
 
-    def _tail(self, place: int, left: int, phone: int) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    def _tail(self, place: int, left: int, phone: int) -> Tail:
         """Return the HMMs of a word's last phone, and the hub of each."""
         groups = _grouped(self.tying.hmm[place, left, phone, self.rights].tolist(), self.rights)
         if not self.tying.cross_word:
@@ -79,8 +81,8 @@ class _Tree:
         inner = (self.tying.hmm.item(INSIDE, *phones[i : i + 3]) for i in range(len(phones) - 2))
         return (self.head(phones[0], phones[1]), *inner)
 
-    def new_range(self, low: int, high: int) -> int:
-        self.ranges.append([low, high])
+    def new_range(self, low: int, high: int, depth: int) -> int:
+        self.ranges.append([low, high, min(depth + 1, RAMP)])
         return len(self.ranges) - 1
 
     def add(self, hmms: Sequence[int], branch: int, parents: Sequence[int]) -> range:
@@ -90,10 +92,8 @@ class _Tree:
         self.links += [end for parent in parents for node in nodes for end in (parent, node)]
         return nodes
 
-    def add_leaf(
-        self, rank: int, tail: tuple[Sequence[int], Sequence[int]], parents: Sequence[int]
-    ) -> range:
-        nodes = self.add(tail[0], self.new_range(rank, rank + 1), parents)
+    def add_leaf(self, rank: int, depth: int, tail: Tail, parents: Sequence[int]) -> range:
+        nodes = self.add(tail[0], self.new_range(rank, rank + 1, depth), parents)
         self.word_ends += [(node, rank, hub) for node, hub in zip(nodes, tail[1], strict=True)]
         return nodes
 
@@ -102,7 +102,7 @@ class _Tree:
         for left in self.lefts:
             tail = self.tail(FIRST | LAST, left, phone)
             if tail not in made:
-                made[tail] = self.add_leaf(rank, tail, ())
+                made[tail] = self.add_leaf(rank, 0, tail, ())
             self.roots[left, phone] += made[tail]
 
     def add_word(
@@ -113,7 +113,7 @@ class _Tree:
             key = prefix[: depth + 1]
             if key not in self.branches:
                 hmms = [prefix[depth]] if depth else [hmm for hmm, _ in heads[prefix[0]]]
-                branch = self.new_range(rank, rank)
+                branch = self.new_range(rank, rank, depth)
                 self.branches[key] = branch, self.add(hmms, branch, nodes)
                 fans = () if depth else heads[prefix[0]]
                 for node, (_, lefts) in zip(self.branches[key][1], fans, strict=False):
@@ -121,7 +121,7 @@ class _Tree:
                         self.roots[left, phones[0]].append(node)
             branch, nodes = self.branches[key]
             self.ranges[branch][1] = rank + 1
-        self.add_leaf(rank, self.tail(LAST, phones[-2], phones[-1]), nodes)
+        self.add_leaf(rank, len(prefix), self.tail(LAST, phones[-2], phones[-1]), nodes)
 
     def hub_nodes(self, pauses: Sequence[int]) -> list[list[int]]:
         """Return the nodes that each hub leads to. Hub 0 has no context; hub 1 ends a pause."""
@@ -133,11 +133,19 @@ class _Tree:
         return out
 
 
-def build_prefix_tree(units: Units, tying: Tying, words: Sequence[Word]) -> PrefixTree:
-    """Compile a vocabulary. A word without pronunciations is left out."""
+def build_prefix_tree(
+    units: Units, tying: Tying, words: Sequence[Word], counts: Sequence[int] | None = None
+) -> PrefixTree:
+    """Compile a vocabulary. A word without pronunciations is left out.
+
+    Of homophones that score the same, the search keeps the first: the one with the highest count.
+    """
     listed = [(i, phones) for i, word in enumerate(words) for phones in word]
     tree = _Tree(tying, [phones for _, phones in listed])
-    ranked = sorted((tree.prefix(phones), i, phones) for i, phones in listed)
+    ranked = sorted(
+        ((tree.prefix(phones), i, phones) for i, phones in listed),
+        key=lambda entry: (entry[0], -counts[entry[1]] if counts else 0),
+    )
     heads = list(tree.heads)
     for rank, (prefix, _, phones) in enumerate(ranked):
         if prefix:
@@ -145,7 +153,7 @@ def build_prefix_tree(units: Units, tying: Tying, words: Sequence[Word]) -> Pref
         else:
             tree.add_single_phone(rank, phones[0])
     quiet = [tying.hmm.item(INSIDE, 0, unit, 0) for unit in (SILENCE, PAUSE)]
-    pauses = tree.add(quiet, tree.new_range(0, len(ranked)), ())
+    pauses = tree.add(quiet, tree.new_range(0, len(ranked), -1), ())
     tree.word_ends += [(node, -1, 1) for node in pauses]
     return _flatten(units, tree, pauses, ints([i for _, i, _ in ranked]))
 

@@ -33,7 +33,7 @@ from skhmtsr._tying.distance import phone_distances
 from skhmtsr._tying.similarity import group_across_languages
 
 _FLAT_PASSES = 10
-PASSES_PER_SPLIT = 3
+SETTLING_PASSES = 3
 _MOST_UNSEEN = 20_000  # words of the lexicon that an estimated bigram takes in beside its text's
 _PHONE_SEARCH = SearchSettings(beam=80.0, word_penalty=0.0, lm_weight=5.0, max_active=3000)
 
@@ -217,9 +217,10 @@ class PhoneHMM(TrainedFromScratch):
                 f"language_model must be an NGramModel, a Grammar or None, got {given!r}. "
                 "Use NGramModel.read(path) for an ARPA file."
             )
-        estimate = cache(partial(_bigram, self._transcripts.get(language, ()), lexicon))
+        transcripts = self._transcripts.get(language, ())
+        estimate = cache(partial(_bigram, transcripts, lexicon))
         model: Any = estimate if given is None else partial(_itself, given)
-        return Vocabulary(lexicon, self._unit_of(language), model)
+        return Vocabulary(lexicon, self._unit_of(language), model, transcripts=transcripts)
 
     def _head(self) -> WordHead:
         def make() -> dict[str | None, Vocabulary]:
@@ -334,8 +335,8 @@ class PhoneHMM(TrainedFromScratch):
             languages = inv.unit_languages(self.phone_models_)
             groups = group_across_languages(likeness, languages, -self.merge_distance)
             model = move(model, inv.merge_groups(self.phone_models_, groups), False)
-            model = trainer.run(model, PASSES_PER_SPLIT, "merged phones")
-        model = trainer.grow(model, self.n_mix, self.frames_per_component, PASSES_PER_SPLIT)
+            model = trainer.run(model, SETTLING_PASSES, "merged phones")
+        model = trainer.grow(model, self.n_mix, self.frames_per_component)
         if several and self.language_weights:
             model = move(model, inv.make_inventory(inv.by_language(self.lexicon), True), True)
         return trainer.run(model, self.n_iter, "baum-welch", tol=self.tol)

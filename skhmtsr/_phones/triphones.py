@@ -15,7 +15,7 @@ from skhmtsr._graph.units import N_SILENT, SILENCE
 from skhmtsr._io.utterance import Utterance
 from skhmtsr._phones.confusions import count_confusions, heard_units
 from skhmtsr._phones.inventory import unit_languages
-from skhmtsr._phones.monophones import PASSES_PER_SPLIT
+from skhmtsr._phones.monophones import SETTLING_PASSES
 from skhmtsr._phones.retying import Retying, cluster_tables, frequent_triphones
 from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.em import Trainer
@@ -191,8 +191,8 @@ class TriphoneClusterer(Stage):
         model = retying.first_model(contexts, corpus)
         with Trainer(corpus, type(self).__name__, self.verbose) as trainer:
             trainer.use(self._head().material(model, utterances, references).trellises)
-            model = trainer.run(model, PASSES_PER_SPLIT, "tied")
-            model = trainer.grow(model, self.n_mix, self.frames_per_component, PASSES_PER_SPLIT)
+            model = trainer.run(model, SETTLING_PASSES, "tied")
+            model = trainer.grow(model, self.n_mix, self.frames_per_component)
             model = trainer.run(model, self.n_iter, "baum-welch", tol=self._root.tol)
         if self.method != "tree":
             # The centre phones saw only the rare triphones' frames here; before, they saw all.

@@ -67,6 +67,7 @@ def advance(
     best_next: Vec64,
     widest: int,
     widest_best: Vec64,
+    respite: Vec64,
     log_transitions: Vec64,
     stay: Mat64,
     leave: Mat64,
@@ -141,6 +142,7 @@ def advance(
                             bound = max(bound, paid + found)
                             paid += backoff_weight[h]
                             h = backoff[h]
+                        bound += respite[branch]
                         memo_keys[m, 0], memo_keys[m, 1], memo_keys[m, 2] = branch, history, kept
                         memo_values[m, 0], memo_values[m, 1] = bound, bound - shift
                     value += memo_values[m, 0] - ahead
@@ -184,11 +186,11 @@ def advance(
 
         # Tokens that end a word go to a hub. Each hub token is a node of the lattice.
         least = -np.inf if t == n_frames - 1 else max(cutoff, top - word_beam)
-        n_nodes, n_links, best = counters[N_NODES], counters[N_LINKS], 0
+        n_nodes, n_links, best = counters[N_NODES], counters[N_LINKS], -1
         for i in range(U(new), U(new + n)):
             if values[i, SCORE] < least:
                 continue
-            if values[i, SCORE] == top:
+            if best < 0 and values[i, SCORE] == top:
                 best = np.int64(i) - new
             state = tokens[i, STATE]
             if states[U(state), 1] < 0:
@@ -239,7 +241,7 @@ def advance(
                 link_scores[n_links] = reached - node_scores[tokens[i, ORIGIN], 0]
                 n_links += 1
 
-        counters[FRAME], counters[N_TOKENS], counters[BEST] = t + 1, n, best
+        counters[FRAME], counters[N_TOKENS], counters[BEST] = t + 1, n, max(best, 0)
         counters[N_NODES], counters[N_LINKS] = n_nodes, n_links
         limits[CUTOFF], limits[WIDTH] = cutoff, width
         if n == 0:

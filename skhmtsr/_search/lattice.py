@@ -1,5 +1,6 @@
 """The word lattice that a search leaves: best path, N best, and word posteriors."""
 
+import bisect
 import heapq
 import math
 from collections.abc import Sequence
@@ -80,7 +81,7 @@ class Lattice:
     @cached_property
     def _ends(self) -> list[tuple[int, float]]:
         """The nodes where a whole path ends, with their final weights."""
-        start = int(np.searchsorted(self.nodes[:, 0], self.n_frames))
+        start = bisect.bisect_left(self.nodes[:, 0], self.n_frames)
         weights = self.node_scores[start:, 1].tolist()
         return [(start + i, weight) for i, weight in enumerate(weights) if weight > -np.inf]
 

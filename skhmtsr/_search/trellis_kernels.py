@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from skhmtsr._core.fastmath import exp_wide
 from skhmtsr._core.jit import Ints, Mat32, Mat64, OutInts, OutMat64, OutVec64, Vec64, helper, kernel
 
-_NEGLIGIBLE = 1e-4  # of a frame
+U = np.uint64  # unsigned indices need no check for wrapping
+_NEGLIGIBLE = 1e-3  # of a frame
 _WIDEST = 600.0  # the widest beam whose probabilities fit a double
 
 
@@ -98,10 +100,10 @@ def viterbi(
                     choice = _enlarged(choice, used + n_states)
                 row[t] = used - low
                 top = -np.inf
-                for s in range(np.uint64(low), np.uint64(high)):
-                    best, best_arc = -np.inf, np.uint64(first[s])
-                    for arc in range(np.uint64(first[s]), np.uint64(first[s + np.uint64(1)])):
-                        r = np.uint64(source[arc])
+                for s in range(U(low), U(high)):
+                    best, best_arc = -np.inf, U(first[s])
+                    for arc in range(U(first[s]), U(first[s + U(1)])):
+                        r = U(source[arc])
                         value = old[r] + cost[arc]
                         if timed and r == s:
                             value += stay[column[r], old_spent[r]]
@@ -112,13 +114,14 @@ def viterbi(
                     if timed:
                         stays = source[best_arc] == s
                         new_spent[s] = min(old_spent[s] + 1, longest) if stays else 0
-                    new[s] = best + scores[t, np.uint64(column[s])]
+                    new[s] = best + scores[t, U(column[s])]
                     top = max(top, new[s])
-                    choice[np.uint64(used)] = best_arc - np.uint64(first[s])
+                    choice[U(used)] = best_arc - U(first[s])
                     used += 1
-                old[old_low:old_high] = -np.inf
+                for s in range(U(old_low), U(old_high)):
+                    old[s] = -np.inf
                 old_low, old_high, low, high = low, high, n_states, 0
-                for s in range(np.uint64(old_low), np.uint64(old_high)):
+                for s in range(U(old_low), U(old_high)):
                     if new[s] > top - width:
                         low, high = min(low, reach_low[s]), max(high, reach_high[s])
                     else:
@@ -186,39 +189,39 @@ def forward_backward(
             least = math.exp(-width)
             old[:] = 0.0
             new[:] = 0.0
-            low, high, used, log_scale = n_states, 0, 0, 0.0
+            low, high, old_low, old_high, used, log_scale = n_states, 0, 0, 0, 0, 0.0
             for s in initial:
                 new[s] = 1.0
                 low, high = min(low, s), max(high, s + 1)
             for t in range(start, stop):
                 spare = stop - 1 - t if attempt else 1 << 30
                 top = -np.inf
-                for s in range(np.uint64(low), np.uint64(high)):
+                for s in range(U(low), U(high)):
                     value = new[s] if t == start else 0.0
-                    for arc in range(np.uint64(first[s]), np.uint64(first[s + np.uint64(1)])):
-                        value += old[np.uint64(source[arc])] * chance[arc]
+                    for arc in range(U(first[s]), U(first[s + U(1)])):
+                        value += old[U(source[arc])] * chance[arc]
                     new[s] = value if needed[s] <= spare else 0.0
-                    top = max(top, scores[t, np.uint64(column[s])] if new[s] > 0 else -np.inf)
+                    top = max(top, scores[t, U(column[s])] if new[s] > 0 else -np.inf)
                 peak = 0.0
-                for s in range(np.uint64(low), np.uint64(high)):
-                    if new[s] > 0:
-                        new[s] *= math.exp(scores[t, np.uint64(column[s])] - top)
-                        peak = max(peak, new[s])
-                if t > start:
-                    old[window[t - 1, 0] : window[t - 1, 1]] = 0.0
+                for s in range(U(low), U(high)):
+                    gap = min(scores[t, U(column[s])] - top, 0.0)
+                    new[s] *= exp_wide(gap) if gap > -_WIDEST else 0.0
+                    peak = max(peak, new[s])
+                for s in range(U(old_low), U(old_high)):
+                    old[s] = 0.0
                 if peak == 0:
                     break
                 if used + n_states > len(alpha):
                     alpha = _enlarged(alpha, used + n_states)
                 log_scale += top + math.log(peak)
                 window[t, 0], window[t, 1], window[t, 2] = low, high, used - low
-                low, high = n_states, 0
-                for s in range(np.uint64(window[t, 0]), np.uint64(window[t, 1])):
+                old_low, old_high, low, high = low, high, n_states, 0
+                for s in range(U(old_low), U(old_high)):
                     value = new[s] / peak
-                    if value > least:
-                        old[s] = value
-                        low, high = min(low, reach_low[s]), max(high, reach_high[s])
-                    alpha[np.uint64(used)] = old[s]
+                    old[s] = value if value > least else 0.0
+                    low = min(low, reach_low[s] if value > least else n_states)
+                    high = max(high, reach_high[s] if value > least else 0)
+                    alpha[U(used)] = old[s]
                     used += 1
             for i in range(len(final)):
                 total += old[final[i]] * math.exp(log_transitions[final_transition[i]])

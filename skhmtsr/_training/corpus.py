@@ -51,7 +51,9 @@ def _visit(item: Any, function: Callable[..., Any], *shared: Any) -> Any:
 
 def _moments(shard: Shard, origin: Array) -> Array:
     X, weights = shard.frames() - origin, shard.frame_weights()
-    return np.stack([np.full(len(origin), weights.sum()), weights @ X, weights @ (X * X)])
+    return np.stack(
+        [np.full(len(origin), weights.sum()), weights @ X, weights @ np.square(X, out=X)]
+    )
 
 
 class Corpus:

@@ -10,7 +10,9 @@ import numpy as np
 from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.trellis import Trellis
 from skhmtsr._training.corpus import Corpus, Graphs
-from skhmtsr._training.expectation import Statistics, expect
+from skhmtsr._training.expectation import Statistics, collect_labelled, expect, frame_labels
+
+_PASSES_PER_SPLIT = 4
 
 
 class Trainer:
@@ -73,20 +75,21 @@ class Trainer:
             previous, self.n_iter = current, self.n_iter + 1
         return model
 
-    def grow(
-        self,
-        model: AcousticModel,
-        n_mix: int,
-        min_frames: float,
-        n_iter: int,
-        *,
-        viterbi: bool = False,
-    ) -> AcousticModel:
-        """Split and re-estimate in turn, while the data allow. A pass must have been made."""
-        # One round more than doubling needs lets pdfs with uneven components catch up.
-        for _ in range(int(np.ceil(np.log2(n_mix))) + 1):
-            grown = model.emissions.grown(self.statistics.emissions, n_mix, min_frames)
-            if grown is model.emissions:
+    def grow(self, model: AcousticModel, n_mix: int, min_frames: float) -> AcousticModel:
+        """Split and re-estimate in turn, while the data allow. A pass must have been made.
+
+        Frames are aligned once for each split, since mixtures settle without moving the states'
+        boundaries much, and a pass over fixed boundaries scores one state a frame.
+        """
+        statistics = self.statistics.emissions
+        for _ in range(int(np.ceil(np.log2(n_mix)))):
+            emissions = model.emissions.grown(statistics, n_mix, min_frames)
+            if emissions is model.emissions:
                 break
-            model = self.run(replace(model, emissions=grown), n_iter, "splitting", viterbi=viterbi)
+            labels, log_likelihood = frame_labels(model, self.corpus, self._graphs)
+            self._record(model, "splitting", log_likelihood / self.corpus.n_frames)
+            for _ in range(_PASSES_PER_SPLIT):
+                statistics = self.corpus.sum(collect_labelled, emissions, each=labels)
+                emissions = emissions.updated(statistics)
+            model = replace(model, emissions=emissions)
         return model

@@ -15,7 +15,7 @@ from skhmtsr._graph.trellis import Trellis
 from skhmtsr._search.trellis import best_paths, occupancies
 from skhmtsr._training.corpus import Corpus, Graphs, Shard
 
-BEAM = 200.0  # log-likelihood; widened for an utterance whose end it loses
+BEAM = 150.0  # log-likelihood; widened for an utterance whose end it loses
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,41 +78,65 @@ def _scored(
         yield scores, shard.bounds[a : b + 1] - start, trellis, slice(a, b), start
 
 
-def posteriors(
-    X: Array, shard: Shard, graphs: Graphs, model: AcousticModel, viterbi: bool
-) -> tuple[Posteriors, Array, float]:
-    """Return a shard's posteriors, transition counts and weighted log-likelihood."""
-    log_transitions = model.units.log_transitions
-    counts, totals = np.zeros(len(log_transitions)), np.empty(len(shard.weights))
-    parts = []
-    pdf, taken = np.empty((2, len(X) * viterbi), dtype=np.int32)
-    for scores, bounds, trellis, run, start in _scored(X, shard, graphs, model):
-        if viterbi:
-            found = best_paths(scores, bounds, trellis, log_transitions, beam=BEAM)
-            frames = slice(start, start + len(scores))
-            pdf[frames] = trellis.pdfs[trellis.column][found.state]
-            taken[frames], totals[run] = found.transition, found.scores[:, 0]
-        else:
-            part, totals[run] = occupancies(
-                scores, bounds, trellis, log_transitions, shard.weights[run], counts, beam=BEAM
-            )
-            parts.append(part._replace(frame=part.frame + start))
-    if not np.isfinite(totals).all():
+def _total(shard: Shard, log_likelihoods: Sequence[Array]) -> float:
+    total = float(shard.weights @ np.concatenate(log_likelihoods))
+    if not np.isfinite(total):
         raise FloatingPointError("An utterance has no finite score: check the features' range.")
-    if viterbi:
-        weights = shard.frame_weights()
-        parts, counts = (
-            [Posteriors.from_labels(pdf, weights)],
-            np.bincount(taken, weights, len(counts)),
+    return total
+
+
+def _hard(
+    X: Array, shard: Shard, graphs: Graphs, model: AcousticModel
+) -> tuple[Array, Array, float]:
+    """Return each frame's pdf and transition on the best paths, and the weighted score."""
+    pdf, taken, scores = [], [], []
+    for frames, bounds, trellis, _, _ in _scored(X, shard, graphs, model):
+        found = best_paths(frames, bounds, trellis, model.units.log_transitions, beam=BEAM)
+        pdf.append(trellis.pdfs[trellis.column][found.state])
+        taken.append(found.transition)
+        scores.append(found.scores[:, 0])
+    return np.concatenate(pdf), np.concatenate(taken), _total(shard, scores)
+
+
+def _soft(
+    X: Array, shard: Shard, graphs: Graphs, model: AcousticModel
+) -> tuple[Posteriors, Array, float]:
+    """Return the posteriors, the transition counts and the weighted log-likelihood."""
+    log_transitions = model.units.log_transitions
+    counts, parts, scores = np.zeros(len(log_transitions)), [], []
+    for frames, bounds, trellis, run, start in _scored(X, shard, graphs, model):
+        part, totals = occupancies(
+            frames, bounds, trellis, log_transitions, shard.weights[run], counts, beam=BEAM
         )
-    return Posteriors.join(parts), counts, float(shard.weights @ totals)
+        parts.append(part._replace(frame=part.frame + start))
+        scores.append(totals)
+    return Posteriors.join(parts), counts, _total(shard, scores)
 
 
 def _collect(shard: Shard, graphs: Graphs, model: AcousticModel, viterbi: bool) -> Statistics:
     X = shard.frames()
-    shares, counts, log_likelihood = posteriors(X, shard, graphs, model, viterbi)
+    if viterbi:
+        pdf, taken, log_likelihood = _hard(X, shard, graphs, model)
+        weights = shard.frame_weights()
+        shares = Posteriors.from_labels(pdf, weights)
+        counts = np.bincount(taken, weights, len(model.units.log_transitions))
+    else:
+        shares, counts, log_likelihood = _soft(X, shard, graphs, model)
     n_frames = float(shard.weights @ np.diff(shard.bounds))
     return Statistics(model.emissions.accumulate(X, shares), counts, log_likelihood, n_frames)
+
+
+def _label(shard: Shard, graphs: Graphs, model: AcousticModel) -> tuple[Array, float]:
+    pdf, _, score = _hard(shard.frames(), shard, graphs, model)
+    return pdf, score
+
+
+def frame_labels(
+    model: AcousticModel, corpus: Corpus, graphs: Sequence[Graphs]
+) -> tuple[list[list[Array]], float]:
+    """Return each shard's best pdfs, as ``collect_labelled`` takes them, and their score."""
+    found = list(corpus.map(_label, model, each=graphs))
+    return [[pdf] for pdf, _ in found], sum(score for _, score in found)
 
 
 def expect(
@@ -149,11 +173,12 @@ def align(
     return [Path(trellis, *path) for trellis, path in zip(trellises, found, strict=True)]
 
 
-def _collect_labelled(shard: Shard, labels: Sequence[Array], emissions: Emissions) -> Any:
+def collect_labelled(shard: Shard, labels: Sequence[Array], emissions: Emissions) -> Any:
+    """Return the statistics of a shard whose frames' pdfs are given, in any pieces."""
     shares = Posteriors.from_labels(ints(np.concatenate(labels)), shard.frame_weights())
     return emissions.accumulate(shard.frames(), shares)
 
 
 def accumulate_labels(emissions: Emissions, corpus: Corpus, labels: Sequence[Array]) -> Any:
     """Return the statistics of frames whose pdfs are given; a negative label is passed over."""
-    return corpus.sum(_collect_labelled, emissions, each=corpus.split(labels))
+    return corpus.sum(collect_labelled, emissions, each=corpus.split(labels))

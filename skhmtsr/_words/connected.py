@@ -27,7 +27,6 @@ from skhmtsr._training.seeding import N_SILENT_PDFS, flat_start, with_durations
 from skhmtsr._words.base import MIN_FRAMES, WordModel
 
 _FLAT_PASSES = 10
-_PASSES_PER_SPLIT = 3
 
 
 def _with_seed(flat: AcousticModel, seed: AcousticModel, own_silence: bool) -> AcousticModel:
@@ -252,5 +251,5 @@ class ConnectedDigitDecoder(WordModel):
             model = _with_seed(model, seed._acoustic, own_silence)
             passes = 1 if len(units) == len(seed._acoustic.units) else passes
         model = trainer.run(model, passes, "flat start" if seed is None else "seeded")
-        model = trainer.grow(model, self.n_mix, MIN_FRAMES, _PASSES_PER_SPLIT)
+        model = trainer.grow(model, self.n_mix, MIN_FRAMES)
         return trainer.run(model, self.n_iter, "baum-welch", tol=self.tol)

@@ -25,7 +25,6 @@ from skhmtsr._training.seeding import flat_start, with_durations
 from skhmtsr._words.base import MIN_FRAMES, WordModel
 
 _VITERBI_PASSES = 3
-_PASSES_PER_SPLIT = 2
 
 
 @stored("LeftRightGMMHMM")
@@ -159,7 +158,7 @@ class LeftRightGMMHMM(WordModel):
         with Trainer(corpus, type(self).__name__, self.verbose) as trainer:
             trainer.use(material.trellises)
             model = trainer.run(model, _VITERBI_PASSES, "viterbi", viterbi=True)
-            model = trainer.grow(model, self.n_mix, MIN_FRAMES, _PASSES_PER_SPLIT, viterbi=True)
+            model = trainer.grow(model, self.n_mix, MIN_FRAMES)
             model = trainer.run(model, self.n_iter, "baum-welch", tol=self.tol)
         self._keep_history(trainer)
         self._acoustic = self._finished(model, corpus, material)
