@@ -19,6 +19,7 @@ from skhmtsr._io.results import Alignment, Hypothesis, Segment
 from skhmtsr._io.utterance import Utterance
 from skhmtsr._phones import PhoneHMM, TriphoneClusterer
 from skhmtsr._projection import LDAProjector
+from skhmtsr._recipes import make_recognizer
 from skhmtsr._words import ConnectedDigitDecoder, DurationHMM, LeftRightGMMHMM
 
 __all__ = [
@@ -50,6 +51,7 @@ __all__ = [
     "decode",
     "io",
     "load",
+    "make_recognizer",
     "metrics",
     "model_selection",
     "save",
