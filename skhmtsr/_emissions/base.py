@@ -66,6 +66,6 @@ class Emissions(ABC):
         """Like ``taken``, but as simple as can be: the copies are about to be trained afresh."""
         return self.taken(pdfs)
 
-    def grown(self, statistics: Any, n_mix: int, min_frames: float) -> Self:
-        """Return larger pdfs if the statistics support them, else this very object."""
+    def grown(self, statistics: Any, n_mix: Array, min_frames: float) -> Self:
+        """Return larger pdfs, up to a size for each, if the data support them; else this object."""
         return self

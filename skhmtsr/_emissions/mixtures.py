@@ -175,7 +175,7 @@ class Mixtures(Emissions):
         variances = self.variances * (old.scale / scaling.scale) ** 2
         return replace(self, scaling=scaling, means=means, variances=variances)
 
-    def grown(self, statistics: Array, n_mix: int, min_frames: float) -> Self:
+    def grown(self, statistics: Array, n_mix: Array, min_frames: float) -> Self:
         """Split the heaviest components once, while every pdf has the frames to support it."""
         owner, counts = self.owner, statistics[:, 0]
         wanted = np.minimum(n_mix, self.per_pdf(counts) // min_frames) - self.sizes

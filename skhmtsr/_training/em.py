@@ -9,10 +9,12 @@ import numpy as np
 
 from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.trellis import Trellis
+from skhmtsr._graph.units import N_SILENT
 from skhmtsr._training.corpus import Corpus, Graphs
 from skhmtsr._training.expectation import Statistics, collect_labelled, expect, frame_labels
 
 _PASSES_PER_SPLIT = 4
+_SILENCE_FACTOR = 1
 
 
 class Trainer:
@@ -82,8 +84,9 @@ class Trainer:
         boundaries much, and a pass over fixed boundaries scores one state a frame.
         """
         statistics = self.statistics.emissions
-        for _ in range(int(np.ceil(np.log2(n_mix)))):
-            emissions = model.emissions.grown(statistics, n_mix, min_frames)
+        sizes = np.where(model.tying.pdf_unit < N_SILENT, _SILENCE_FACTOR * n_mix, n_mix)
+        for _ in range(int(np.ceil(np.log2(sizes.max())))):
+            emissions = model.emissions.grown(statistics, sizes, min_frames)
             if emissions is model.emissions:
                 break
             labels, log_likelihood = frame_labels(model, self.corpus, self._graphs)
