@@ -38,7 +38,7 @@ def log32(x: Any) -> Any:
 
 @helper
 def exp_wide(x: Any) -> Any:
-    """Return ``exp(x)`` for x <= 0 to about eight digits, in a double; it stops at ``exp(-700)``."""
+    """Return ``exp(x)`` for x <= 0 as a double, to about eight digits, down to ``exp(-700)``."""
     y = max(np.float64(x), -700.0) * 1.4426950408889634
     whole = np.floor(y + 0.5)
     r = (y - whole) * 0.6931471805599453
