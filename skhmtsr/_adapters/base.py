@@ -65,6 +65,7 @@ class Adapter(Stage):
     confidence_weighting: bool
     adapt_unseen: bool
     per_speaker: bool
+    adaptations_: dict[Hashable, Adaptation]
 
     def _statistics(self, aligned: Aligned) -> Any:
         return aligned.model.emissions.accumulate(aligned.seen, aligned.shares)
@@ -155,7 +156,7 @@ class Adapter(Stage):
     def _groups(self, utterances: Sequence[Utterance]) -> dict[Hashable, list[View]]:
         """Return the inner model's views by speaker, or all under None if no speaker counts."""
         pooled = not self.per_speaker or all(u.speaker is None for u in utterances)
-        groups = defaultdict(list)
+        groups = defaultdict[Hashable, list[View]](list)
         for view in self._inner._views(utterances):
             if pooled:
                 groups[None].append(view)
@@ -216,7 +217,7 @@ class Adapter(Stage):
         self._check_parameters()
         utterances = self._start(X, y)
         self._acoustic = self._inner._acoustic
-        self.adaptations_: dict[Hashable, Adaptation] = {}
+        self.adaptations_ = {}
         try:
             self._set_up()
             self._adapt(utterances, y, quiet=not is_fitted(self.estimator))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skhmtsr._base.head import frame_rate
+from skhmtsr._core.jit import Array
 from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.units import N_SILENT
 from skhmtsr._io.results import Alignment, Segment
@@ -14,7 +15,7 @@ from skhmtsr._training.expectation import Path, spans
 
 
 def to_alignment(
-    path: Path, model: AcousticModel, words: Sequence[Any], utterance: Utterance
+    path: Path, model: AcousticModel, words: Sequence[Any] | Array, utterance: Utterance
 ) -> Alignment:
     """Describe a path. Pauses are gaps among words and phones, and show among the states."""
     trellis, names, node = path.trellis, model.units.names, path.node

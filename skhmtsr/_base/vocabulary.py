@@ -24,7 +24,7 @@ def _allow_empty(automaton: WordAutomaton) -> WordAutomaton:
         return automaton
     start, new = automaton.start, len(automaton.final)
     arcs = np.flatnonzero(automaton.source == start)
-    copied = {
+    copied: dict[str, Any] = {
         name: np.append(values := getattr(automaton, name), values[rows])
         for rows, names in (
             (arcs, ("word", "target", "weight")),

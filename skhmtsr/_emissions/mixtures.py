@@ -42,7 +42,8 @@ class Scaling:
     def for_kernel(self, X: Array) -> tuple[Array, Array, Array]:
         """Return single-precision frames, and the centre and factor still to be applied."""
         if X.dtype == np.float32:
-            return np.ascontiguousarray(X), *self.cache.get_or("single", self._single)
+            centre, factor = self.cache.get_or("single", self._single)
+            return np.ascontiguousarray(X), centre, factor
         zeros = np.zeros(X.shape[1], dtype=np.float32)
         return (
             np.ascontiguousarray(np.clip(self.apply(X), -1e30, 1e30), np.float32),
@@ -158,7 +159,7 @@ class Mixtures(Emissions):
 
     def joined(self, others: Sequence["Mixtures"]) -> Self:
         """Append the pdfs of other sets, moved into this one's scaling."""
-        parts = [self, *(other.rescaled(self.scaling) for other in others)]
+        parts: list[Mixtures] = [self, *(other.rescaled(self.scaling) for other in others)]
         return replace(
             self,
             first=offsets(np.concatenate([part.sizes for part in parts])),

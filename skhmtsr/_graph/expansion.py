@@ -1,9 +1,9 @@
 """Expand a graph of HMMs (nodes and links) into a graph of states and arcs."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skhmtsr._core.jit import Array, ints, offsets, runs
 from skhmtsr._graph.tying import Tying
@@ -22,7 +22,7 @@ class Expansion(NamedTuple):
     transition: Array
 
 
-def expand(units: Units, tying: Tying, hmms: Sequence[int], links: Sequence[int]) -> Expansion:
+def expand(units: Units, tying: Tying, hmms: ArrayLike, links: ArrayLike) -> Expansion:
     """Expand nodes, given their HMMs and a flat list of (from, to) pairs."""
     layout, hmm = units.layout, ints(hmms)
     unit = tying.unit[hmm]

@@ -77,6 +77,7 @@ class BeamSearch:
         link_kept = node_kept[self._links[:n_links, 1]]
         new_node, new_link = np.cumsum(node_kept) - 1, np.cumsum(link_kept) - 1
         nodes, links = np.flatnonzero(node_kept), np.flatnonzero(link_kept)
+        array: Array
         for array in (self._nodes, self._node_scores):
             array[: len(nodes)] = array[nodes]
         for array in (self._links, self._link_scores):

@@ -29,7 +29,7 @@ FRAME, N_TOKENS, N_NODES, N_LINKS, SERIAL, BEST = range(6)  # counters
 CUTOFF, WIDTH = range(2)  # limits
 DONE, TOKENS_FULL, LATTICE_FULL = range(3)
 _BINS = 64
-U = np.uint64  # unsigned indices need no check for wrapping
+U: Any = np.uint64  # unsigned indices need no check for wrapping
 
 
 @helper
@@ -186,7 +186,7 @@ def advance(
 
         # Tokens that end a word go to a hub. Each hub token is a node of the lattice.
         least = -np.inf if t == n_frames - 1 else max(cutoff, top - word_beam)
-        n_nodes, n_links, best = counters[N_NODES], counters[N_LINKS], -1
+        n_nodes, n_links, best = counters[N_NODES], counters[N_LINKS], np.int64(-1)
         for i in range(U(new), U(new + n)):
             if values[i, SCORE] < least:
                 continue
