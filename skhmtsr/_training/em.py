@@ -14,7 +14,7 @@ from skhmtsr._training.corpus import Corpus, Graphs
 from skhmtsr._training.expectation import Statistics, collect_labelled, expect, frame_labels
 
 _PASSES_PER_SPLIT = 4
-_SILENCE_FACTOR = 1
+_SILENCE_FACTOR = 8  # silence has to cover every room, breath and click, and has the frames for it
 
 
 class Trainer:
