@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 import joblib
 import scipy.linalg  # noqa: F401  (numba multiplies with SciPy's BLAS: load it before it is limited)
 from threadpoolctl import ThreadpoolController
+
+from skhmtsr._core import cluster
 
 
 class _OneBlasThread(contextlib.ContextDecorator):
@@ -39,30 +42,60 @@ class _OneBlasThread(contextlib.ContextDecorator):
 one_blas_thread = _OneBlasThread()
 
 
-def _call(function: Callable[..., Any], *args: Any) -> Any:
-    with one_blas_thread:
-        return function(*args)
+_JOB = threading.local()
+
+
+def _call(item: Any, function: Callable[..., Any], *shared: Any) -> Any:
+    _JOB.running = True
+    try:
+        with one_blas_thread:
+            return function(item, *shared)
+    finally:
+        _JOB.running = False
+
+
+def _backend(n_jobs: int | None) -> tuple[Any, int]:
+    """Return joblib's active backend and the jobs to run at once. A job starts no jobs."""
+    if n_jobs == 1 or getattr(_JOB, "running", False):
+        return None, 1
+    backend, chosen = joblib.parallel.get_active_backend(prefer="threads")
+    if hasattr(backend, "client") and cluster.in_worker():
+        return None, 1
+    if hasattr(backend, "client"):  # it holds the data, however few workers it has just now
+        return backend, -1
+    n_jobs = chosen if n_jobs is None else n_jobs
+    return backend, backend.effective_n_jobs(backend.default_n_jobs if n_jobs is None else n_jobs)
 
 
 def map_jobs(
     function: Callable[..., Any], items: Iterable[Any], *shared: Any, n_jobs: int | None = None
 ) -> Iterator[Any]:
     """Yield ``function(item, *shared)`` in order; on threads, unless a backend is chosen."""
-    pool = joblib.Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator", batch_size=1)
+    backend, n_jobs = _backend(n_jobs)
     with one_blas_thread:
-        yield from pool(joblib.delayed(_call)(function, item, *shared) for item in items)
+        items = iter(items)
+        first = list(itertools.islice(items, 2))
+        items = itertools.chain(first, items)
+        if n_jobs == 1 or len(first) < 2:
+            yield from (function(item, *shared) for item in items)
+            return
+        if hasattr(backend, "client"):
+            jobs = cluster.jobs(backend.client, _call, items, function, *shared)
+        else:
+            jobs = (joblib.delayed(_call)(item, function, *shared) for item in items)
+        pool = joblib.Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)
+        yield from pool(jobs)
 
 
 def send_once(items: Sequence[Any], n_jobs: int | None) -> Sequence[Any]:
-    """Return stand-ins for items that many ``map_jobs`` calls will use.
+    """Return stand-ins for items that many ``map_jobs`` calls will use, as items or in tuples.
 
-    Under joblib's Dask backend the items go to every worker now, so that losing a worker loses
-    no data. Under any other backend they are returned as they are.
+    Under joblib's Dask backend the items go to the cluster now. Otherwise they stay as they are.
     """
-    client = getattr(joblib.parallel.get_active_backend(prefer="threads")[0], "client", None)
-    if client is None or joblib.effective_n_jobs(n_jobs) == 1:
+    backend, n_jobs = _backend(n_jobs)
+    if n_jobs == 1 or len(items) < 2 or not hasattr(backend, "client"):
         return items
-    return client.scatter(list(items), broadcast=True, hash=False)
+    return [cluster.send(backend.client, item) for item in items]
 
 
 def split_by_size(sizes: Iterable[int], limit: int) -> list[range]:

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Hashable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from skhmtsr._core.jit import Array
+from skhmtsr._io.mapped import by_reference, resolved
 
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
@@ -60,6 +61,10 @@ class Utterance:
             data, _ = read_audio(data, start=self.start, end=self.end)
         return np.array(data, dtype=dtype) if copy else np.asarray(data, dtype=dtype)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        labels = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        return _restored, (type(self), by_reference(self.data), labels)
+
     def __repr__(self) -> str:
         is_path = isinstance(self.data, str | os.PathLike)
         shown = [repr(os.fspath(self.data)) if is_path else f"<array {np.shape(self.data)}>"]
@@ -67,3 +72,7 @@ class Utterance:
             if getattr(self, name) is not None:
                 shown.append(f"{name}={getattr(self, name)!r}")
         return f"Utterance({', '.join(shown)})"
+
+
+def _restored(cls: type[Utterance], data: Any, labels: dict[str, Any]) -> Utterance:
+    return cls(resolved(data), **labels)

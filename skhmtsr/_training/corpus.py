@@ -11,6 +11,7 @@ from skhmtsr._core.jit import Array, offsets
 from skhmtsr._core.parallel import map_jobs, send_once, split_by_size
 from skhmtsr._emissions.mixtures import Scaling
 from skhmtsr._graph.trellis import Trellis
+from skhmtsr._io.mapped import by_reference, resolved
 
 SHARD_FRAMES = 12_000
 
@@ -23,6 +24,9 @@ class Shard:
     weights: Array
     bounds: Array
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _shard, (list(map(by_reference, self.features)), self.weights, self.bounds)
+
     def frames(self) -> Array:
         """Return the frames end to end."""
         return np.concatenate(self.features)
@@ -30,6 +34,10 @@ class Shard:
     def frame_weights(self) -> Array:
         """Return each frame's weight, which is its utterance's."""
         return np.repeat(self.weights, np.diff(self.bounds))
+
+
+def _shard(features: list[Any], weights: Array, bounds: Array) -> Shard:
+    return Shard(list(map(resolved, features)), weights, bounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +98,7 @@ class Corpus:
     ) -> Iterator[Any]:
         """Yield ``function(shard, [each[i],] *shared)`` for every shard, in order."""
         items = zip(self._shards, *([] if each is None else [each]), strict=True)
-        n_jobs = self.n_jobs if len(self._shards) > 1 else None
-        return map_jobs(_visit, items, function, *shared, n_jobs=n_jobs)
+        return map_jobs(_visit, items, function, *shared, n_jobs=self.n_jobs)
 
     def sum(
         self, function: Callable[..., Any], *shared: Any, each: Sequence[Any] | None = None

@@ -14,6 +14,7 @@ import numpy as np
 from skhmtsr._core.jit import Array
 from skhmtsr._io.atomic import atomic_write
 from skhmtsr._io.items import describe, object_array
+from skhmtsr._io.mapped import Block, file_version, map_block
 from skhmtsr._io.text import PathLike
 from skhmtsr._io.utterance import Utterance
 from skhmtsr.io._items import feature_stream
@@ -88,8 +89,8 @@ def _map(file: BinaryIO) -> list[Utterance]:
     ends = np.cumsum([0, *index["lengths"]]).tolist()
     if index["dtype"] not in ("<f4", "<f8"):
         raise ValueError("unknown precision")
-    # Mapped in two dimensions: joblib rebuilds views of a flat map in Fortran order.
-    frames = np.memmap(file, index["dtype"], "r", len(_SIGNATURE), (ends[-1], index["n_features"]))
+    version, shape = file_version(file.fileno()), (ends[-1], index["n_features"])
+    frames = map_block(Block(file.name, version, index["dtype"], len(_SIGNATURE), shape))
     if len(_SIGNATURE) + frames.nbytes != index_start:
         raise ValueError("the index does not match the frames")
     return [
@@ -110,7 +111,7 @@ def open_features(folder: PathLike) -> Array:
     -------
     ndarray of Utterance
         With their labels, frame rate and front end. Each ``data`` is a read-only view of one
-        ``numpy.memmap``.
+        ``numpy.memmap``. A pickled utterance names its place in the file, without the frames.
     """
     path = Path(folder, _NAME).absolute()
     if not path.is_file():
