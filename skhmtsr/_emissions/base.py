@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class Posteriors(NamedTuple):
 
 class Emissions(ABC):
     """A set of pdfs. Instances never change: every update returns a new one."""
+
+    viterbi_only: ClassVar[bool] = False  # if scores are costs, which cannot be summed over paths
 
     @property
     @abstractmethod

@@ -15,6 +15,29 @@ STARVED = 1e-3  # frames; below this a component keeps its parameters
 _WEIGHT_FLOOR = 1e-5
 
 
+def _totals(values: Array, first: Array) -> Array:
+    """Give each component the sum over its pdf."""
+    return np.repeat(np.add.reduceat(values, first[:-1]), np.diff(first))
+
+
+def normalised(counts: Array, first: Array, old_weights: Array) -> Array:
+    """Turn counts into floored mixture weights. A pdf without counts keeps its own."""
+    total = _totals(counts, first)
+    weights = np.where(total > STARVED, counts / np.maximum(total, STARVED), old_weights)
+    weights = np.maximum(weights, _WEIGHT_FLOOR)
+    return weights / _totals(weights, first)
+
+
+def heaviest(counts: Array, first: Array, n_mix: Array, min_frames: float) -> Array:
+    """Choose the components to split: the heaviest, as many as each pdf's frames support."""
+    sizes = np.diff(first)
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    wanted = np.minimum(n_mix, np.add.reduceat(counts, first[:-1]) // min_frames) - sizes
+    rank = np.empty(len(counts), dtype=int)
+    rank[np.lexsort((-counts, owner))] = np.arange(len(counts)) - first[owner]
+    return (rank < wanted[owner]) & (counts >= 2 * min_frames)
+
+
 @stored("Scaling")
 @dataclass(frozen=True, eq=False)
 class Scaling:
@@ -107,11 +130,8 @@ class Mixtures(Emissions):
         return np.add.reduceat(values, self.first[:-1])
 
     def normalised(self, counts: Array) -> Array:
-        """Turn counts into floored mixture weights. A pdf without counts keeps its own."""
-        total = self.per_pdf(counts)[self.owner]
-        weights = np.where(total > STARVED, counts / np.maximum(total, STARVED), self.weights)
-        weights = np.maximum(weights, _WEIGHT_FLOOR)
-        return weights / self.per_pdf(weights)[self.owner]
+        """Turn counts into this set's new mixture weights."""
+        return normalised(counts, self.first, self.weights)
 
     def updated(self, statistics: Array) -> Self:
         """Re-estimate. Statistics have a row per component, with the count in column 0."""
@@ -178,15 +198,11 @@ class Mixtures(Emissions):
 
     def grown(self, statistics: Array, n_mix: Array, min_frames: float) -> Self:
         """Split the heaviest components once, while every pdf has the frames to support it."""
-        owner, counts = self.owner, statistics[:, 0]
-        wanted = np.minimum(n_mix, self.per_pdf(counts) // min_frames) - self.sizes
-        rank = np.empty(len(counts), dtype=int)
-        rank[np.lexsort((-counts, owner))] = np.arange(len(counts)) - self.first[owner]
-        split = (rank < wanted[owner]) & (counts >= 2 * min_frames)
+        split = heaviest(statistics[:, 0], self.first, n_mix, min_frames)
         if not split.any():
             return self
         new = self._rows(
-            np.repeat(np.arange(len(counts)), 1 + split), self.per_pdf(1 + split.astype(int))
+            np.repeat(np.arange(len(split)), 1 + split), self.per_pdf(1 + split.astype(int))
         )
         lower = offsets(1 + split)[:-1][split]
         widest = np.argmax(self.variances[split], axis=1)

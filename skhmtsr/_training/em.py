@@ -77,14 +77,20 @@ class Trainer:
             previous, self.n_iter = current, self.n_iter + 1
         return model
 
-    def grow(self, model: AcousticModel, n_mix: int, min_frames: float) -> AcousticModel:
+    def grow(
+        self,
+        model: AcousticModel,
+        n_mix: int,
+        min_frames: float,
+        silence_factor: int = _SILENCE_FACTOR,
+    ) -> AcousticModel:
         """Split and re-estimate in turn, while the data allow. A pass must have been made.
 
         Frames are aligned once for each split, since mixtures settle without moving the states'
         boundaries much, and a pass over fixed boundaries scores one state a frame.
         """
         statistics = self.statistics.emissions
-        sizes = np.where(model.tying.pdf_unit < N_SILENT, _SILENCE_FACTOR * n_mix, n_mix)
+        sizes = np.where(model.tying.pdf_unit < N_SILENT, silence_factor * n_mix, n_mix)
         for _ in range(int(np.ceil(np.log2(sizes.max())))):
             emissions = model.emissions.grown(statistics, sizes, min_frames)
             if emissions is model.emissions:

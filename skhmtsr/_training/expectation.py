@@ -143,7 +143,7 @@ def expect(
     model: AcousticModel, corpus: Corpus, graphs: Sequence[Graphs], viterbi: bool = False
 ) -> Statistics:
     """Make one pass over the corpus."""
-    return corpus.sum(_collect, model, viterbi, each=graphs)
+    return corpus.sum(_collect, model, viterbi or model.emissions.viterbi_only, each=graphs)
 
 
 def _align(
