@@ -11,7 +11,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
 from skhmtsr import datasets
-from skhmtsr._cli.console import note
+from skhmtsr._cli.console import Console
+from skhmtsr._cli.inputs import open_corpus
 from skhmtsr._frontend import CepstralNormalizer, DeltaStacker, MFCCExtractor
 from skhmtsr._io.audio import resample, waveform
 from skhmtsr._io.items import by_speaker, object_array
@@ -32,15 +33,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _recordings(source: str) -> Bunch:
-    folder = Path(source).expanduser()
-    if source == "fsdd" and not folder.exists():
-        note("Fetching the Free Spoken Digit Dataset (CC BY-SA 4.0), unless it is cached.")
+def _recordings(source: str, console: Console) -> Bunch:
+    if source == "fsdd" and not Path(source).exists():
+        console.note("Fetching the Free Spoken Digit Dataset (CC BY-SA 4.0), unless it is cached.")
         corpus = datasets.fetch_fsdd()
-    elif any(any(path.glob("[0-9]_*_[0-9]*.*")) for path in (folder, folder / "recordings")):
-        corpus = datasets.load_fsdd(folder)
     else:
-        corpus = datasets.load_corpus(folder)
+        corpus = open_corpus(source)
     if corpus.target is None:
         raise ValueError(f"{source} has no transcripts. Give a manifest with a 'text' column.")
     for i, utterance in enumerate(corpus.data):
@@ -98,9 +96,9 @@ def _show(title: str, estimator: Any, corpus: Bunch) -> None:
     print(f"  example      said {y[test][longest]!r}\n{'':14}heard {heard[longest]!r}", flush=True)
 
 
-def run(options: argparse.Namespace) -> int:
+def run(options: argparse.Namespace, console: Console) -> int:
     """Recognise isolated words, then strings of them."""
-    note("The first run also compiles the kernels; later runs are faster.")
+    console.note("The first run also compiles the kernels; later runs are faster.")
     words: Bunch | None
     if options.data is None:
         print("The speech is synthetic. For real recordings, run: skhmtsr demo --data fsdd")
@@ -108,7 +106,7 @@ def run(options: argparse.Namespace) -> int:
         strings = datasets.make_spoken_digits(180, n_speakers=9, n_words=(1, _LONGEST_STRING))
         title = "Digit strings"
     else:
-        words = strings = _recordings(options.data)
+        words = strings = _recordings(options.data, console)
         print(f"Real recordings from {options.data}")
         if all(len(text.split()) == 1 for text in strings.target):
             title, strings = "Strings of joined clips", _joined(strings)

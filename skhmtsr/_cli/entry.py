@@ -1,56 +1,78 @@
 """Parse the command line, run a subcommand, and turn failures into one line and a status."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
-from skhmtsr._cli import demo
-from skhmtsr._cli.console import complain
+import joblib
+
+from skhmtsr._cli import adapt, align, check, demo, evaluate, train, transcribe
+from skhmtsr._cli.console import AlreadyReported, Console
 from skhmtsr._core.version import __version__
 
-_COMMANDS = (demo,)
+_COMMANDS = (demo, check, train, transcribe, align, adapt, evaluate)
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        complain(f"{message}. See '{self.prog} --help'.")
+        Console().error(f"{message}. See '{self.prog} --help'.")
         raise SystemExit(2)
+
+
+def _jobs(text: str) -> int:
+    if not text.removeprefix("-").isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"give a number of cores, or -1 for all; got {text!r}")
+    return int(text)
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="skhmtsr", description="Train and use speech recognisers.")
     parser.add_argument("--version", action="version", version=f"skhmtsr {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for module in _COMMANDS:
         name, summary = module.__name__.rpartition(".")[2], module.__doc__
         command = commands.add_parser(name, help=summary, description=summary)
         module.configure(command)
+        add = command.add_argument_group("general").add_argument
+        add("-j", "--jobs", type=_jobs, default=-1, metavar="N", help="cores to use (default: all)")
+        add("-q", "--quiet", action="store_true", help="show no progress")
+        add("--traceback", action="store_true", help="show Python's traceback after an error")
         command.set_defaults(run=module.run)
     return parser
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    complain(message, "warning")
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    options = _parser().parse_args(argv)
+    parser = _parser()
+    options = parser.parse_args(argv)
+    if not hasattr(options, "run"):
+        parser.print_help(sys.stderr)
+        return 2
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe would get the locale's code page
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    console = Console(options.quiet)
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            status = options.run(options)
+        with warnings.catch_warnings(), joblib.parallel_config("threading", n_jobs=options.jobs):
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = console.warning  # type: ignore[assignment]
+            status = options.run(options, console)
         sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`; Python would flush again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt:
-        complain("interrupted.")
+        console.error("interrupted.")
         return 130
+    except AlreadyReported:
+        return 1
     except Exception as error:
-        complain(error)
+        if options.traceback:
+            raise
+        is_ours = isinstance(error, ValueError | TypeError | OSError)
+        console.error(error if is_ours else f"{type(error).__name__}: {error} (see --traceback)")
         return 1
     return status

@@ -10,6 +10,7 @@ from skhmtsr.datasets._files import audio_files
 
 # HTK counts in 100 ns, so an end time has five digits or more; a string of digits does not.
 _TIMED_LABEL = re.compile(r"\d+\s+\d{5,}\s+(\S+).*")
+_TRANSCRIPTS = (".lab", ".txt")
 _SILENCES = ("sil", "sp")
 
 
@@ -19,6 +20,12 @@ def _transcript(path: Path, encoding: str | None) -> str:
     if path.suffix.lower() == ".lab" and all(timed):
         return " ".join(match[1] for match in timed if match and match[1] not in _SILENCES)
     return text
+
+
+def transcript_beside(audio: Path, encoding: str | None) -> str | None:
+    """Return the words in the .lab or .txt file that is named like a recording, if there is one."""
+    found = FileFinder(audio.absolute().parent).find(audio.stem, _TRANSCRIPTS)
+    return " ".join(_transcript(found, encoding).split()) if found else None
 
 
 def _with_transcripts(
@@ -57,7 +64,7 @@ def read_folder(folder: Path, encoding: str | None) -> list[Entry]:
     paths = list(audio_files(folder))
     finder = FileFinder(folder)
     transcripts = {
-        path: finder.find(str(path.relative_to(folder).with_suffix("")), (".lab", ".txt"))
+        path: finder.find(str(path.relative_to(folder).with_suffix("")), _TRANSCRIPTS)
         for path in paths
     }
     if any(transcripts.values()):

@@ -1,0 +1,200 @@
+"""List a corpus's problems before training on it."""
+
+import argparse
+import hashlib
+import json
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skhmtsr._base.stage import split_pipeline
+from skhmtsr._cli.console import Console, count, duration, one_line
+from skhmtsr._cli.inputs import Item, add_inputs, plain, read_items
+from skhmtsr._cli.recipe import Recipe, add_recipe, choose
+from skhmtsr._core.parallel import map_jobs
+from skhmtsr._frontend.settings import effective_settings
+from skhmtsr._graph.grammar import Grammar
+from skhmtsr._graph.spelling import Speller
+from skhmtsr._io.audio import read_audio
+
+_SHOWN = 5
+_SILENT_PEAK = 1e-3
+_CLIPPED_SHARE = 0.01
+_LONG_SECONDS = 120
+_FEW_EXAMPLES = 3
+
+# Each kind of finding: whether it is an error, what it means, and what to do.
+_KINDS = {
+    "unreadable": (True, "audio that cannot be read", "Correct the paths or replace the files."),
+    "unknown-word": (True, "words that the lexicon lacks", "Add them, or lose their utterances."),
+    "too-short": (
+        True,
+        "audio too short for its transcript",
+        "Check that the two belong together.",
+    ),
+    "grammar-word": (True, "grammar words that cannot be modelled", "Add or remove them."),
+    "lm-word": (False, "language model words that the lexicon lacks", "They cannot be recognised."),
+    "cut-off": (False, "files shorter than their headers say", "Copy them again."),
+    "silent": (False, "silent audio with a transcript", "Record it again or leave it out."),
+    "clipped": (False, "clipped audio", "Record at a lower level if you can."),
+    "long": (False, "very long utterances", "Cut them with 'start' and 'end' columns."),
+    "duplicate": (False, "audio that occurs twice", "Keep one of each."),
+    "low-rate": (False, "audio below the usual rate", "Training reduces all to the lowest rate."),
+    "no-words": (False, "empty transcripts", "They are taken for silence."),
+    "no-speaker": (False, "utterances without a speaker", "A 'speaker' column gives fewer errors."),
+    "spelling": (False, "words that differ only in capitals or punctuation", "See --plain."),
+    "rare": (False, "words or phones with few examples", "Record more of them."),
+}
+
+Finding = tuple[str, str]  # the kind, and the case
+
+
+class _Audio(NamedTuple):
+    seconds: float
+    rate: int
+    peak: float
+    clipped: float
+    digest: bytes
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the options."""
+    add_inputs(parser)
+    parser.add_argument("-f", "--format", choices=("text", "json"), default="text")
+    parser.add_argument("--all", action="store_true", help=f"list every case, not {_SHOWN} a kind")
+    add_recipe(parser)
+
+
+def _listen(item: Item) -> _Audio | str:
+    try:
+        samples, rate = read_audio(item.audio.data, start=item.audio.start, end=item.audio.end)
+    except (ValueError, OSError) as error:
+        return one_line(error)
+    size, digest = np.abs(samples), hashlib.sha256(samples.tobytes()).digest()
+    clipped = np.count_nonzero(size >= 0.99) / max(len(size), 1)
+    return _Audio(len(size) / rate, rate, float(size.max(initial=0)), clipped, digest)
+
+
+def _audio_findings(heard: Sequence[tuple[Item, _Audio]]) -> Iterator[Finding]:
+    rates, first = Counter(audio.rate for _, audio in heard), dict[bytes, str]()
+    usual = max(rates, key=lambda rate: (rates[rate], rate), default=0)
+    for item, audio in heard:
+        if audio.peak < _SILENT_PEAK and item.text:
+            yield "silent", item.id
+        elif first.setdefault(audio.digest, item.id) != item.id:
+            yield "duplicate", f"{item.id} is the same as {first[audio.digest]}"
+        if audio.clipped > _CLIPPED_SHARE:
+            yield "clipped", f"{item.id}: {audio.clipped:.0%} of the samples"
+        if audio.seconds > _LONG_SECONDS:
+            yield "long", f"{item.id}: {duration(audio.seconds)}"
+        if audio.rate < usual:
+            yield "low-rate", f"{item.id}: {audio.rate} Hz, not {usual}"
+
+
+def _text_findings(items: Sequence[Item], words: Counter[str]) -> Iterator[Finding]:
+    yield from (("no-words", item.id) for item in items if not item.text)
+    yield from (("no-speaker", item.id) for item in items if item.audio.speaker is None)
+    spellings = defaultdict(list)
+    for word in words:
+        spellings[plain(word) or word].append(word)
+    yield from (("spelling", " ".join(forms)) for forms in spellings.values() if len(forms) > 1)
+
+
+def _units(recipe: Recipe, words: Counter[str]) -> dict[str, Sequence[str]]:
+    """Return the shortest string of models for each word that has one."""
+    if recipe.lexicon is None:
+        return {word: [word.casefold()] for word in words}
+    found = zip(words, map(Speller(recipe.lexicon).find, words), strict=True)
+    return {word: min(recipe.lexicon[entry], key=len) for word, entry in found if entry}
+
+
+def _frames_per_unit(recipe: Recipe) -> int:
+    model = split_pipeline(recipe.model)[1]
+    while not hasattr(model, "n_states"):
+        model = split_pipeline(model.estimator)[1]
+    # A classifier stretches a short clip.
+    is_fixed = isinstance(model.n_states, int) and not model.skips and recipe.kind != "words"
+    return model.n_states if is_fixed else 0
+
+
+def _model_findings(
+    recipe: Recipe, heard: Sequence[tuple[Item, _Audio]], words: Counter[str]
+) -> Iterator[Finding]:
+    units, examples = _units(recipe, words), Counter[str]()
+    for word, n in words.most_common():
+        if word not in units:
+            yield "unknown-word", f"{word} ({count(n, 'time')})"
+        for unit in units.get(word, ()):
+            examples[unit] += n
+    yield from (
+        ("rare", f"{u} ({count(n, 'time')})") for u, n in examples.items() if n < _FEW_EXAMPLES
+    )
+    least = _frames_per_unit(recipe) * effective_settings(recipe.model[0])["hop_length"]
+    for item, audio in heard:
+        needed = least * sum(len(units.get(word, ())) for word in str(item.text).split())
+        if audio.seconds < needed:
+            yield "too-short", f"{item.id}: {audio.seconds:.2f} s, and it needs {needed:.2f} s"
+    if recipe.sentences is not None:
+        kind = "grammar-word" if isinstance(recipe.sentences, Grammar) else "lm-word"
+        find = Speller(recipe.lexicon or examples).find
+        yield from ((kind, word) for word in recipe.sentences.words if find(word) is None)
+
+
+def _listen_to_all(items: Sequence[Item], console: Console) -> tuple[list[Any], list[Finding]]:
+    heard, findings = [], list[Finding]()
+    bar = console.progress("Reading audio", len(items))
+    with bar as advance, warnings.catch_warnings(record=True) as caught:
+        for item, audio in zip(items, map_jobs(_listen, items), strict=True):
+            if isinstance(audio, str):
+                findings.append(("unreadable", audio))
+            else:
+                heard.append((item, audio))
+            advance(1)
+    return heard, findings + sorted({("cut-off", str(warning.message)) for warning in caught})
+
+
+def _print(summary: dict[str, Any], n_shown: int | None) -> None:
+    sizes = [count(summary[f"n_{name}s"], name) for name in ("utterance", "speaker", "word")]
+    print(f"Corpus: {', '.join(sizes)} ({summary['n_different_words']:,} different), ", end="")
+    print(f"{duration(summary['seconds'])}\nModel: {summary['model']}")
+    for problem in summary["problems"]:
+        _, meaning, advice = _KINDS[problem["kind"]]
+        cases = problem["cases"]
+        print(f"\n{problem['level']}: {meaning} ({len(cases):,}). {advice}")
+        print("\n".join(f"  {case}" for case in cases[:n_shown]))
+        if n_more := len(cases) - len(cases[:n_shown]):
+            print(f"  and {n_more:,} more (see --all)")
+    if not summary["problems"]:
+        print("No problems found.")
+
+
+def run(options: argparse.Namespace, console: Console) -> int:
+    """Read every recording and transcript. The status is 1 if training would lose some."""
+    items = read_items(options)
+    recipe = choose([str(item.text) for item in items], options)
+    words = Counter(word for item in items for word in str(item.text).split())
+    heard, findings = _listen_to_all(items, console)
+    findings += [*_audio_findings(heard), *_text_findings(items, words)]
+    findings += _model_findings(recipe, heard, words)
+    problems = [
+        {"kind": kind, "level": "error" if is_error else "warning", "cases": cases}
+        for kind, (is_error, _, _) in _KINDS.items()
+        if (cases := [case for found, case in findings if found == kind])
+    ]
+    summary = {
+        "n_utterances": len(items),
+        "n_speakers": len({item.audio.speaker for item in items} - {None}),
+        "n_words": words.total(),
+        "n_different_words": len(words),
+        "seconds": round(sum(audio.seconds for _, audio in heard), 3),
+        "model": recipe.summary,
+        "problems": problems,
+    }
+    if options.format == "json":
+        print(json.dumps(summary, ensure_ascii=False, indent=2))
+    else:
+        _print(summary, None if options.all else _SHOWN)
+    return int(any(problem["level"] == "error" for problem in problems))

@@ -1,0 +1,74 @@
+"""Recognise a corpus and count the errors against its transcripts."""
+
+import argparse
+import json
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+from skhmtsr._cli.console import Console, count
+from skhmtsr._cli.inputs import add_inputs, read_items
+from skhmtsr._cli.models import add_language, open_model, root_of
+from skhmtsr._cli.transcribe import recognition
+from skhmtsr._graph.spelling import Speller, describe_missing
+from skhmtsr.metrics import ErrorCounts, bootstrap_interval, error_report
+
+_RATES = ("n_words", "word_error_rate", "word_correctness", "string_accuracy")
+_SPEAKERS_TO_RESAMPLE = 5  # fewer give too narrow an interval
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the options."""
+    parser.add_argument("model", metavar="MODEL", help="a file from 'train' or 'adapt'")
+    add_inputs(parser)
+    parser.add_argument("-f", "--format", choices=("text", "json"), default="text")
+    parser.add_argument("--errors", action="store_true", help="show each wrong utterance")
+    add_language(parser, "beam=200")
+
+
+def _speller(model: Any) -> Speller:
+    root = root_of(model)
+    if root._classifies:
+        return Speller(word for label in root.classes_ for word in str(label).split())
+    return Speller(word for v in root._head().vocabularies.values() for word in v.lexicon)
+
+
+def _counts(counts: ErrorCounts) -> dict[str, float]:
+    return asdict(counts) | {name: getattr(counts, name) for name in _RATES}
+
+
+def run(options: argparse.Namespace, console: Console) -> int:
+    """Decode and score. Words are spelt as the model's vocabulary spells them."""
+    model = open_model(options)
+    job, find = recognition(model, console), _speller(model).find
+    items, heard = zip(*job.results(read_items(options)), strict=True)
+    y_true, y_pred = (
+        [[find(word) or word for word in result.text.split()] for result in results]
+        for results in (items, heard)
+    )
+    if unknown := Counter(word for words in y_true for word in words if find(word) is None):
+        console.warning(f"Not in the model's vocabulary: {describe_missing(unknown)}.")
+    if job.n_failed:
+        console.warning(f"The score leaves out {count(job.n_failed, 'utterance')} that failed.")
+    speakers = [item.audio.speaker for item in items]
+    report = error_report(y_true, y_pred, speakers=speakers, ids=[item.id for item in items])
+    groups = speakers if len(set(speakers)) >= _SPEAKERS_TO_RESAMPLE else None
+    rate, low, high = bootstrap_interval(y_true, y_pred, speakers=groups)
+    if options.format == "json":
+        summary: dict[str, Any] = _counts(report.total)
+        summary |= {"interval": [low, high], "n_failed": job.n_failed}
+        summary["speakers"] = {name: _counts(own) for name, own in report.by_speaker.items()}
+        if options.errors:
+            summary["errors"] = [
+                {"id": name, "reference": " ".join(said), "text": " ".join(found)}
+                for name, said, found in zip(report.ids, y_true, y_pred, strict=True)
+                if said != found
+            ]
+        print(json.dumps(summary, ensure_ascii=False, indent=2))
+    else:
+        if options.errors and report.total.n_errors:
+            print(report.format_alignments(), end="\n\n")
+        over = "speakers" if groups else "utterances"
+        print(f"{report}\n\nWord error rate {rate:.2%}", end=" ")
+        print(f"(95% interval {low:.2%} to {high:.2%}, over {over})")
+    return int(job.n_failed > 0)

@@ -1,0 +1,125 @@
+"""Read the models, lexicons and language models that a command names, and apply its settings."""
+
+import argparse
+import ast
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from skhmtsr._base.functions import decode
+from skhmtsr._base.model import SpeechModel
+from skhmtsr._base.stage import Stage, split_pipeline
+from skhmtsr._frontend import MFCCExtractor, PLPExtractor
+from skhmtsr._graph.arpabet import to_ipa
+from skhmtsr._graph.grammar import Grammar
+from skhmtsr._graph.lexicon import Lexicon
+from skhmtsr._graph.ngram import NGramModel
+from skhmtsr._io.persistence import load
+
+_WORDS = {"none": None, "true": True, "false": False}
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"write NAME=VALUE, as in beam=200; got {text!r}")
+    try:
+        return name, ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        return name, _WORDS.get(value.lower(), value)
+
+
+def add_language(parser: argparse.ArgumentParser, example: str, *, sentences: bool = True) -> None:
+    """Add the options for the vocabulary and for parameters."""
+    group = parser.add_argument_group("recogniser")
+    group.add_argument("--lexicon", metavar="FILE", help="a pronunciation dictionary")
+    group.add_argument(
+        "--keep-stress", action="store_true", help="keep the stress digits of ARPAbet vowels"
+    )
+    parser.set_defaults(lm=None, grammar=None)
+    if sentences:
+        either = group.add_mutually_exclusive_group()
+        either.add_argument("--lm", metavar="FILE", help="an n-gram model in ARPA format")
+        either.add_argument("--grammar", metavar="FILE", help="a grammar in JSGF")
+    group.add_argument(
+        "--set",
+        type=_setting,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help=f"a parameter of the estimator, such as {example}; may be repeated",
+    )
+
+
+def read_lexicon(options: argparse.Namespace, known: Iterable[str] = ()) -> Lexicon | None:
+    """Read ``--lexicon``. ARPAbet loses its stress, unless the ``known`` phones have it."""
+    if options.lexicon is None:
+        return None
+    lexicon = Lexicon.read(options.lexicon, encoding=options.encoding)
+    keep = options.keep_stress or any(phone[-1].isdigit() for phone in known)
+    return lexicon.strip_stress() if not keep and all(map(to_ipa, lexicon.phones)) else lexicon
+
+
+def read_sentences(options: argparse.Namespace) -> Grammar | NGramModel | None:
+    """Read ``--grammar`` or ``--lm``."""
+    if options.grammar is not None:
+        return Grammar.read(options.grammar, encoding=options.encoding)
+    return None if options.lm is None else NGramModel.read(options.lm, encoding=options.encoding)
+
+
+def root_of(model: Any) -> Any:
+    """Return the innermost fitted model, which holds the vocabulary and the search settings."""
+    return split_pipeline(model)[1]._root
+
+
+def extractor_of(model: Any) -> Any:
+    """Return the step that reads a fitted model's audio; None if the model takes features."""
+    transformers, last = split_pipeline(model)
+    if not transformers and isinstance(last, Stage):
+        return extractor_of(last.estimator_)
+    return next((t for t in transformers if isinstance(t, MFCCExtractor | PLPExtractor)), None)
+
+
+def load_model(path: str) -> Any:
+    """Load a model that goes from audio to words, and leave its number of jobs to ``--jobs``."""
+    model = load(path)
+    if not isinstance(split_pipeline(model)[1], SpeechModel) or extractor_of(model) is None:
+        raise ValueError(
+            f"{path} holds a {type(model).__name__} that does not go from audio to words. Save a "
+            "Pipeline that starts with MFCCExtractor and ends in a recogniser."
+        )
+    root_of(model).n_jobs = extractor_of(model).n_jobs = None
+    return model
+
+
+def open_model(options: argparse.Namespace) -> Any:
+    """Load the model, with the vocabulary and the search settings that the options give."""
+    model = load_model(options.model)
+    root = root_of(model)
+    allowed = [name for name in root._search_parameters if name != "n_jobs"]
+    lexicon = read_lexicon(options, getattr(root, "phones_", ()))
+    sentences = read_sentences(options)
+    slot = "grammar" if options.grammar and "grammar" in allowed else "language_model"
+    for name, value in ("lexicon", lexicon), (slot, sentences):
+        if value is None:
+            continue
+        if name not in allowed:
+            kinds = "connected or phones" if isinstance(value, Grammar) else "phones"
+            raise ValueError(
+                f"{options.model} is a {type(root).__name__}, which takes no "
+                f"{type(value).__name__}. Train with --kind {kinds}."
+            )
+        root.set_params(**{name: value})
+    for name, value in options.set:
+        if name not in allowed:
+            known = ", ".join(allowed) or "none"
+            raise ValueError(f"--set cannot change {name} in a trained model. Settings: {known}.")
+        root.set_params(**{name: value})
+    return model
+
+
+def try_out(model: Any) -> None:
+    """Decode silence, so that a fault in the settings is not blamed on every file in turn."""
+    rate = 192_000
+    decode(model, [(np.zeros(rate // 4, np.float32), rate)])
