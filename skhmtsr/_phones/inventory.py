@@ -47,6 +47,12 @@ def unit_names(inventory: Inventory) -> list[str]:
     return sorted({unit for phones in inventory.values() for unit in phones.values()})
 
 
+def units_of(inventory: Inventory, phone: str) -> set[int]:
+    """Return the speech units that a symbol, in any language, or a unit's name stands for."""
+    found = {phone, *(own[phone] for own in inventory.values() if phone in own)}
+    return {i for i, name in enumerate(unit_names(inventory)) if name in found}
+
+
 def unit_languages(inventory: Inventory) -> list[set[str | None]]:
     """Return the languages that use each speech unit."""
     used = {name: set(phones.values()) for name, phones in inventory.items()}

@@ -9,12 +9,24 @@ import numpy as np
 from skhmtsr._core.jit import Array
 from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.tying import Tying
-from skhmtsr._graph.units import N_SILENT
+from skhmtsr._graph.units import N_SILENT, Units
 from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.seeding import N_SILENT_PDFS, fitted_to_labels
 from skhmtsr._tying.contexts import CENTRE, LEFT, RIGHT, STATE, Contexts
 
 SILENT_TABLES = [np.arange(N_SILENT_PDFS).reshape(1, 1, 1, -1), np.ones((1, 1, 1, 1), dtype=int)]
+
+
+def plain_tables(units: Units) -> list[Array]:
+    """Return the tables that give each state one pdf, whatever its context."""
+    tying = Tying.untied(units)
+    return [tying.unit_table(unit) for unit in range(N_SILENT, len(units))]
+
+
+def row_pdfs(tying: Tying, contexts: Contexts) -> Array:
+    """Return the pdf that a tying gives each state in context."""
+    hmm = tying.hmm[tuple(contexts.rows[:, :STATE].T)]
+    return tying.pdfs[tying.first[hmm] + contexts.rows[:, STATE]]
 
 
 def frequent_triphones(contexts: Contexts, min_count: int) -> Array:
@@ -81,10 +93,7 @@ class Retying:
 
     def first_model(self, contexts: Contexts, corpus: Corpus) -> AcousticModel:
         """Estimate the new pdfs from the old alignment."""
-        hmm = self.tying.hmm[tuple(contexts.rows[:, :STATE].T)]
-        labels = contexts.frame_labels(
-            self.tying.pdfs[self.tying.first[hmm] + contexts.rows[:, STATE]]
-        )
+        labels = contexts.frame_labels(row_pdfs(self.tying, contexts))
         emissions = fitted_to_labels(self.old.emissions.restarted(self.parent), corpus, labels)
         return AcousticModel(self.old.units, self.tying, emissions)
 

@@ -14,7 +14,7 @@ from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.units import N_SILENT, SILENCE
 from skhmtsr._io.utterance import Utterance
 from skhmtsr._phones.confusions import count_confusions, heard_units
-from skhmtsr._phones.inventory import unit_languages
+from skhmtsr._phones.inventory import unit_languages, units_of
 from skhmtsr._phones.monophones import SETTLING_PASSES
 from skhmtsr._phones.retying import Retying, cluster_tables, frequent_triphones
 from skhmtsr._training.corpus import Corpus
@@ -204,9 +204,9 @@ class TriphoneClusterer(Stage):
 
     def _units_of(self, phone: str) -> set[int]:
         """Return the units that a phone symbol, or the name of a unit, stands for."""
-        names = self._inner._acoustic.units.names
-        found = {own[phone] for own in self._root.phone_models_.values() if phone in own}
-        return {i for i, name in enumerate(names) if name == phone or name in found}
+        silent = self._inner._acoustic.units.names[:N_SILENT]
+        speech = {N_SILENT + unit for unit in units_of(self._root.phone_models_, phone)}
+        return {silent.index(phone)} if phone in silent else speech
 
     def _given_questions(self, n_units: int) -> dict[int, Any]:
         classes: Any = self.questions
