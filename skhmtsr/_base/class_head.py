@@ -20,7 +20,7 @@ from skhmtsr._search.trellis import best_paths
 from skhmtsr._training.expectation import Path
 
 # Frames are far from independent, so raw likelihoods would make every probability 0 or 1.
-_TEMPER = 0.08
+_TEMPER = 0.04
 
 
 def check_labels(y: Any, utterances: Sequence[Any]) -> Array:

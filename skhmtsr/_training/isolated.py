@@ -12,8 +12,8 @@ from skhmtsr._graph.trellis import Trellis, class_trellis
 from skhmtsr._graph.tying import Tying
 from skhmtsr._graph.units import N_SILENT, Units, left_to_right
 from skhmtsr._training.corpus import Corpus
-from skhmtsr._training.expectation import align
-from skhmtsr._training.seeding import N_SILENT_PDFS, equal_segments, fitted_to_labels
+from skhmtsr._training.expectation import accumulate_labels, align
+from skhmtsr._training.seeding import N_SILENT_PDFS, equal_segments, with_lower_floor
 
 
 def _endpoints(flat: AcousticModel, corpus: Corpus, shortest: int) -> list[tuple[int, int]]:
@@ -45,4 +45,6 @@ def segmented(
         return equal_segments(n_frames, start, stop, trellis.pdfs[trellis.pdfs >= N_SILENT_PDFS])
 
     found = [labels(t, n, *span) for t, n, span in zip(trellises, lengths, ends, strict=True)]
-    return replace(flat, emissions=fitted_to_labels(flat.emissions, corpus, found))
+    statistics = accumulate_labels(flat.emissions, corpus, found)
+    model = with_lower_floor(flat, statistics, flat.emissions.floor)
+    return replace(model, emissions=model.emissions.updated(statistics))

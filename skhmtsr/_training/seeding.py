@@ -19,6 +19,8 @@ from skhmtsr._training.expectation import Path, accumulate_labels, spans
 EMISSIONS = {"gaussian": Gaussians, "laplacian": Laplacians}
 N_SILENT_PDFS = 3  # in an untied model, these come first
 _EDGE = 3  # frames at each end of an utterance that seed silence
+_PRIOR_FRAMES = 10.0  # with the corpus's variance: a few examples understate a state's own
+_LEAST_WITHIN = 0.01  # of the corpus's variance
 
 
 def fitted_to_labels(emissions: Emissions, corpus: Corpus, labels: Sequence[Array]) -> Emissions:
@@ -26,7 +28,23 @@ def fitted_to_labels(emissions: Emissions, corpus: Corpus, labels: Sequence[Arra
     return emissions.updated(accumulate_labels(emissions, corpus, labels))
 
 
-def _edges(n_frames: int) -> Array:
+def with_lower_floor(model: AcousticModel, statistics: Array, share: float) -> AcousticModel:
+    """Lower each feature's floor to a share of its mean variance within the states of speech.
+
+    Features that tell states apart then keep narrow densities, and the others cannot fit the
+    training speakers too closely. A floor that only falls keeps the likelihood from falling.
+    """
+    pdfs = model.emissions
+    speech = np.arange(N_SILENT_PDFS, pdfs.n_pdfs)
+    states = replace(pdfs, floor=_LEAST_WITHIN).updated(statistics).restarted(speech)
+    counts = pdfs.per_pdf(statistics[:, 0])[speech]
+    freedom = np.maximum(counts - 1, 0).sum()
+    within = (counts @ states.variances + _PRIOR_FRAMES) / (freedom + _PRIOR_FRAMES)
+    return replace(model, emissions=replace(pdfs, floor=np.minimum(pdfs.floor, share * within)))
+
+
+def edge_labels(n_frames: int) -> Array:
+    """Give the first and last few frames to pdf 0, and the others to none."""
     labels = np.full(n_frames, -1, dtype=np.int8)
     labels[:_EDGE] = labels[-_EDGE:] = 0
     return labels
@@ -39,7 +57,7 @@ def flat_start(
     tying = Tying.untied(units)
     pair = EMISSIONS[emission].flat(corpus.scaling(), 2, floor)
     if silence:
-        edges = {n: _edges(n) for n in set(corpus.lengths.tolist())}
+        edges = {n: edge_labels(n) for n in set(corpus.lengths.tolist())}
         found = accumulate_labels(pair, corpus, [edges[n] for n in corpus.lengths.tolist()])
         # Only the mean moves: edges of digital silence would give a density that fits no noise.
         pair = replace(pair, means=pair.updated(found).means)

@@ -23,10 +23,10 @@ from skhmtsr._graph.units import N_SILENT, Units
 from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.em import Trainer
 from skhmtsr._training.expectation import align
-from skhmtsr._training.seeding import N_SILENT_PDFS, flat_start, with_durations
+from skhmtsr._training.seeding import N_SILENT_PDFS, flat_start, with_durations, with_lower_floor
 from skhmtsr._words.base import MIN_FRAMES, WordModel
 
-_FLAT_PASSES = 10
+_FLAT_PASSES = 8
 
 
 def _with_seed(flat: AcousticModel, seed: AcousticModel, own_silence: bool) -> AcousticModel:
@@ -49,7 +49,7 @@ class ConnectedDigitDecoder(WordModel):
 
     Parameters
     ----------
-    n_states : int or dict, default=12
+    n_states : int or dict, default=10
         States in each word's model, or a number for each word. A word takes at least this many
         frames, unless ``skips`` is set.
     n_mix : int, default=4
@@ -67,9 +67,9 @@ class ConnectedDigitDecoder(WordModel):
         What may be said. By default, any of the words in any order.
     search : {"token", "level"}, default="token"
         Frame-synchronous token passing, or level building, which does not prune.
-    beam : float or None, default=200.0
+    beam : float or None, default=300.0
         Tokens this far below the best log score are dropped. None keeps all.
-    word_penalty : float, default=40.0
+    word_penalty : float, default=30.0
         Taken off the log score for each word. Raise it against insertions.
     duration_weight : float, default=0.0
         The weight of Gamma state durations in the search.
@@ -99,19 +99,19 @@ class ConnectedDigitDecoder(WordModel):
 
     def __init__(
         self,
-        n_states: int | Mapping[str, int] = 12,
+        n_states: int | Mapping[str, int] = 10,
         n_mix: int = 4,
         *,
         init: Any = None,
         n_iter: int = 8,
         tol: float = 1e-3,
-        variance_floor: float = 0.3,
+        variance_floor: float = 0.7,
         skips: bool = False,
         emission: str = "gaussian",
         grammar: Grammar | None = None,
         search: str = "token",
-        beam: float | None = 200.0,
-        word_penalty: float = 40.0,
+        beam: float | None = 300.0,
+        word_penalty: float = 30.0,
         duration_weight: float = 0.0,
         n_words: int | None = None,
         min_words: int | None = None,
@@ -250,6 +250,9 @@ class ConnectedDigitDecoder(WordModel):
             own_silence = not getattr(seed._root, "_has_silence", True)
             model = _with_seed(model, seed._acoustic, own_silence)
             passes = 1 if len(units) == len(seed._acoustic.units) else passes
-        model = trainer.run(model, passes, "flat start" if seed is None else "seeded")
+        stage = "flat start" if seed is None else "seeded"
+        model = trainer.run(model, passes, stage)
+        model = with_lower_floor(model, trainer.statistics.emissions, self.variance_floor)
+        model = trainer.run(model, 2, stage)
         model = trainer.grow(model, self.n_mix, MIN_FRAMES)
         return trainer.run(model, self.n_iter, "baum-welch", tol=self.tol)

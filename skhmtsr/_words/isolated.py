@@ -36,7 +36,7 @@ class LeftRightGMMHMM(WordModel):
 
     Parameters
     ----------
-    n_states : int or dict, default=8
+    n_states : int or dict, default=10
         States in each word's model, or a number for each label.
     n_mix : int, default=4
         The most components in a state. Mixtures grow only as far as the data support.
@@ -44,8 +44,9 @@ class LeftRightGMMHMM(WordModel):
         The most Baum-Welch passes.
     tol : float, default=1e-3
         Baum-Welch stops when the log-likelihood per frame gains less than this.
-    variance_floor : float, default=0.3
-        The least variance, as a share of each feature's variance over the training set.
+    variance_floor : float, default=0.7
+        The least variance, as a share of each feature's mean variance within a state. A high
+        floor helps with new speakers, a low one with the training speakers.
     skips : bool, default=False
         Whether a path may jump over a state.
     silence : bool, default=True
@@ -87,12 +88,12 @@ class LeftRightGMMHMM(WordModel):
 
     def __init__(
         self,
-        n_states: int | Mapping[Any, int] = 8,
+        n_states: int | Mapping[Any, int] = 10,
         n_mix: int = 4,
         *,
         n_iter: int = 10,
         tol: float = 1e-3,
-        variance_floor: float = 0.3,
+        variance_floor: float = 0.7,
         skips: bool = False,
         silence: bool = True,
         emission: str = "gaussian",
@@ -238,7 +239,7 @@ class DurationHMM(LeftRightGMMHMM):
 
     def __init__(
         self,
-        n_states: int | Mapping[Any, int] = 8,
+        n_states: int | Mapping[Any, int] = 10,
         n_mix: int = 4,
         *,
         duration: str = "gamma",
@@ -246,7 +247,7 @@ class DurationHMM(LeftRightGMMHMM):
         search: str = "burshtein",
         n_iter: int = 10,
         tol: float = 1e-3,
-        variance_floor: float = 0.3,
+        variance_floor: float = 0.7,
         skips: bool = False,
         silence: bool = True,
         emission: str = "gaussian",
