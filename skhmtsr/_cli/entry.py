@@ -1,6 +1,7 @@
 """Parse the command line, run a subcommand, and turn failures into one line and a status."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -46,7 +47,18 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
+    """Run the command, and return its exit status. Without ``argv`` it is the whole process."""
+    if argv is not None:
+        return _run(argv)
+    # Looking for garbage among the imported modules, now and at exit, is a quarter of a short run.
+    gc.freeze()
+    try:
+        return _run(sys.argv[1:])
+    finally:
+        gc.freeze()
+
+
+def _run(argv: Sequence[str]) -> int:
     parser = _parser()
     options = parser.parse_args(argv)
     if not hasattr(options, "run"):

@@ -55,9 +55,9 @@ def _train(options: argparse.Namespace, workshop: Workshop, console: Console) ->
         texts = one_spelling(texts)
     items = [item._replace(text=text) for item, text in zip(items, texts, strict=True)]
     recipe = choose(texts, options)
-    if isinstance(recipe.sentences, Grammar) and recipe.lexicon is not None:
-        if missing := recipe.lexicon.missing(recipe.sentences.words):
-            raise ValueError(f"{options.lexicon} lacks the grammar's {describe_missing(missing)}.")
+    needed = recipe.sentences.words if isinstance(recipe.sentences, Grammar) else ()
+    if missing := recipe.lexicon and recipe.lexicon.missing(needed):
+        raise ValueError(f"{options.lexicon} lacks the grammar's {describe_missing(missing)}.")
     (name, extractor), rest = recipe.model.steps[0], recipe.model[1:]
     extractor.fit([item.audio for item in items])
     kept: list[Item] = []
