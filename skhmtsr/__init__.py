@@ -20,6 +20,7 @@ from skhmtsr._io.utterance import Utterance
 from skhmtsr._phones import PhoneHMM, TriphoneClusterer
 from skhmtsr._projection import LDAProjector
 from skhmtsr._recipes import make_recognizer
+from skhmtsr._transfer import LanguageTransfer
 from skhmtsr._words import ConnectedDigitDecoder, DurationHMM, LeftRightGMMHMM
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "Grammar",
     "Hypothesis",
     "LDAProjector",
+    "LanguageTransfer",
     "LeftRightGMMHMM",
     "Lexicon",
     "MAPAdapter",

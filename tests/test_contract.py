@@ -64,6 +64,7 @@ CASES = {
     "map": ("words", lambda: s.MAPAdapter(words())),
     "mllr": ("strings", lambda: s.MLLRAdapter(triphones())),
     "cmllr": ("words", lambda: s.MLLRAdapter(words(), constrained=True)),
+    "transfer": ("strings", lambda: s.LanguageTransfer(fitted("phones")[0], LEXICON, n_mix=2)),
     "online": ("strings", lambda: s.OnlineAdapter(phones())),
 }
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

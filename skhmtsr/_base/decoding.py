@@ -50,10 +50,11 @@ class SearchSettings:
     def of(cls, owner: Any, **more: Any) -> "SearchSettings":
         """Check and take the settings that every recogniser has."""
         check_real(owner, "beam", 0, above=True, also=(None, np.inf))
-        check_real(owner, "word_penalty")
+        if "word_penalty" not in more:
+            check_real(owner, "word_penalty")
         check_real(owner, "rejection_threshold", 0, also=(None,))
-        limit = owner.rejection_threshold
-        return cls(owner.beam, owner.word_penalty, rejection_threshold=limit, **more)
+        names = ("beam", "word_penalty", "rejection_threshold")
+        return cls(**{name: getattr(owner, name) for name in names} | more)
 
     @property
     def graph_key(self) -> tuple[float, float, int, int | None]:

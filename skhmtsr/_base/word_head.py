@@ -52,6 +52,7 @@ class WordHead(Head):
 
     vocabularies: Mapping[str | None, Vocabulary]
     settings: SearchSettings
+    in_context: SearchSettings | None = None  # in their place, if units depend on neighbours
 
     @property
     def duration_weight(self) -> float:  # type: ignore[override]
@@ -94,12 +95,13 @@ class WordHead(Head):
 
     def decoder(self, model: AcousticModel) -> Decoder:
         """Compile the search, or find it compiled. The latest one is kept with the tying."""
-        key = tuple(self.vocabularies.items()), self.settings.graph_key
+        settings = (model.tying.uses_context and self.in_context) or self.settings
+        key = tuple(self.vocabularies.items()), settings.graph_key
         kept = model.tying.cache.get("decoder")
         if kept is None or kept[0] != key:
-            tasks = Decoder.compile(model, self.vocabularies, self.settings)
+            tasks = Decoder.compile(model, self.vocabularies, settings)
             kept = model.tying.cache["decoder"] = key, tasks
-        return Decoder(kept[1], self.settings)
+        return Decoder(kept[1], settings)
 
     def _checked(self, view: View) -> View:
         for i, utterance in zip(view.positions, view.utterances, strict=True):

@@ -87,7 +87,7 @@ class Mixtures(Emissions):
     weights: Array
     means: Array
     variances: Array
-    floor: float  # the least variance
+    floor: float | Array  # the least variance, of all features or of each
     # Components with the same number here are one density, weighted differently by each pdf.
     density: Array | None = None
     cache: Cache = field(default_factory=Cache, init=False, repr=False)

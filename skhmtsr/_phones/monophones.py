@@ -34,6 +34,7 @@ from skhmtsr._tying.similarity import group_across_languages
 
 _FLAT_PASSES = 10
 SETTLING_PASSES = 3
+_AUTO = {"lm_weight": (11.0, 18.0), "word_penalty": (0.0, 12.0)}  # without and with context
 _MOST_UNSEEN = 20_000  # words of the lexicon that an estimated bigram takes in beside its text's
 _PHONE_SEARCH = SearchSettings(beam=80.0, word_penalty=0.0, lm_weight=5.0, max_active=3000)
 
@@ -92,12 +93,14 @@ class PhoneHMM(TrainedFromScratch):
         The most log-likelihood per frame that phones may lose under each other's models.
     language_weights : bool, default=False
         Give each language its own mixture weights over a shared phone's densities.
-    lm_weight : float, default=15.0
-        Multiplies the language model's log probabilities.
+    lm_weight : float or "auto", default="auto"
+        Multiplies the language model's log probabilities. "auto" is 11, or 18 once phones
+        depend on their context, which sharpens the frames' scores.
     acoustic_scale : float, default=1.0
         Multiplies the frames' log scores.
-    word_penalty : float, default=0.0
-        Taken off the log score for each word. Raise it against insertions.
+    word_penalty : float or "auto", default="auto"
+        Taken off the log score for each word. Raise it against insertions. "auto" is 0, or 12
+        once phones depend on their context.
     beam : float or None, default=160.0
         Tokens this far below the best log score are dropped. None keeps all.
     max_active : int or None, default=5000
@@ -142,9 +145,9 @@ class PhoneHMM(TrainedFromScratch):
         phone_sharing: str = "ipa",
         merge_distance: float = 6.0,
         language_weights: bool = False,
-        lm_weight: float = 15.0,
+        lm_weight: float | str = "auto",
         acoustic_scale: float = 1.0,
-        word_penalty: float = 0.0,
+        word_penalty: float | str = "auto",
         beam: float | None = 160.0,
         max_active: int | None = 5000,
         rejection_threshold: float | None = None,
@@ -191,13 +194,16 @@ class PhoneHMM(TrainedFromScratch):
         models = {name: v.language_model() for name, v in self._head().vocabularies.items()}
         return models.get(None, models)
 
-    def _settings(self) -> SearchSettings:
-        check_real(self, "lm_weight", 0)
+    def _settings(self, in_context: bool = False) -> SearchSettings:
+        check_real(self, "lm_weight", 0, also=("auto",))
+        check_real(self, "word_penalty", also=("auto",))
         check_real(self, "acoustic_scale", 0, above=True)
         check_int(self, "max_active", 1, also=(None,))
         check_choice(self, "identify_language", True, False)
-        names = ("lm_weight", "acoustic_scale", "max_active", "identify_language")
-        return SearchSettings.of(self, **{name: getattr(self, name) for name in names})
+        names = ("acoustic_scale", "max_active", "identify_language", *_AUTO)
+        given = {name: getattr(self, name) for name in names}
+        chosen = {name: _AUTO[name][in_context] for name in _AUTO if given[name] == "auto"}
+        return SearchSettings.of(self, **given | chosen)
 
     def _unit_of(self, language: str | None) -> dict[str, int]:
         if language not in self.phone_models_ and len(self.phone_models_) > 1:
@@ -231,7 +237,8 @@ class PhoneHMM(TrainedFromScratch):
             return {name: self._vocabulary(name, lexicon) for name, lexicon in lexicons.items()}
 
         sources = self.lexicon, self.language_model, self.phone_models_, self._transcripts
-        return WordHead(kept_vocabularies(self._cache, sources, make), self._settings())
+        vocabularies = kept_vocabularies(self._cache, sources, make)
+        return WordHead(vocabularies, self._settings(), self._settings(in_context=True))
 
     def _phone_loop(self, model: AcousticModel) -> tuple[WordHead, AcousticModel]:
         """Return a head whose words are phones, and the model with every phone in mid-word."""
