@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -91,8 +92,7 @@ class ClassHead(Head):
             exact=self.exact_durations,
             by_word=True,
         )
-        edges = bounds.tolist()
-        states = (found.state[a:b] for a, b in zip(edges, edges[1:], strict=False))
+        states = (found.state[a:b] for a, b in pairwise(bounds.tolist()))
         return list(zip(found.scores, states, strict=True))
 
     def _all(self, model: AcousticModel) -> Trellis:

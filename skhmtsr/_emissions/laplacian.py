@@ -20,6 +20,7 @@ from skhmtsr._emissions.base import Posteriors
 from skhmtsr._emissions.mixtures import STARVED, Mixtures
 
 _FRAMES = 128
+_FAR = 1e6  # scales; keeps sums within single precision
 _NEAR = 0.3  # scales; a frame nearer than this to a location pulls no harder
 
 
@@ -107,7 +108,7 @@ class Laplacians(Mixtures):
         return (self.means / self.scale).astype("f4"), bias.astype("f4"), self.first
 
     def _arrays(self, X: Array) -> tuple[Array, ...]:
-        Z = np.ascontiguousarray(self.scaling.apply(X) / self.scale, dtype=np.float32)
+        Z = np.clip(self.scaling.apply(X) / self.scale, -_FAR, _FAR).astype("f4", order="C")
         return Z, *self.cache.get_or("arrays", self._make_arrays)
 
     def score(self, X: Array, pdfs: Array | None = None) -> Array:

@@ -1,5 +1,6 @@
 """Level building: the best strings of one word, then of two, and so on, without pruning."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,19 +17,27 @@ from skhmtsr._search.lattice import WordPath, WordSpan
 def _sweep(scores: Mat32, pdfs: Ints, cost: Mat64, stay: Mat64, leave: Mat64, entry: Vec64) -> Any:
     """Return the best score of leaving a unit before each frame, and when it was entered."""
     n, timed = len(pdfs), len(stay) > 0
+    low, high = np.full(n + 1, n), np.zeros(n + 1, np.int64)  # the states that lead to each
+    for i in range(n):
+        for j in range(n + 1):
+            if cost[i, j] > -np.inf:
+                low[j], high[j] = min(low[j], i), i + 1
     out, began = np.full(len(entry), -np.inf), np.zeros(len(entry), np.int32)
     value = np.full((2, n), -np.inf)
     start, spent = np.zeros((2, n), np.int32), np.zeros((2, n), np.int32)
-    for t in range(len(entry)):
+    opening = 0
+    while opening < len(entry) and entry[opening] == -np.inf:
+        opening += 1
+    for t in range(opening, len(entry)):
         old, new = t & 1, 1 - (t & 1)
         for j in range(n + 1):
             best, since, frames = entry[t] if j == 0 else -np.inf, t, 0
-            for i in range(n):
+            for i in range(low[j], high[j]):
                 score = value[old, i] + cost[i, j]
-                if score == -np.inf:
-                    continue
                 if timed:
-                    score += (stay if i == j else leave)[pdfs[i], spent[old, i]]
+                    score += (
+                        stay[pdfs[i], spent[old, i]] if i == j else leave[pdfs[i], spent[old, i]]
+                    )
                 if score > best:
                     best, since = score, start[old, i]
                     frames = min(spent[old, i] + 1, stay.shape[1] - 1) if i == j else 0
@@ -41,13 +50,13 @@ def _sweep(scores: Mat32, pdfs: Ints, cost: Mat64, stay: Mat64, leave: Mat64, en
 
 
 class _Row:
-    """For one level and automaton state: the best way to have ended a word before each frame."""
+    """For one automaton state: the best way so far to have ended a word before each frame."""
 
     def __init__(self, n_frames: int) -> None:
         self.score = np.full(n_frames + 1, -np.inf)
-        self.how = np.zeros((n_frames + 1, 3), dtype=np.int32)  # word, its start, state before
-        self.ready = self.score  # the same, after an optional pause
-        self.word_end = np.arange(n_frames + 1)
+        self.word, self.began, self.source = np.zeros((3, n_frames + 1), dtype=np.int32)
+        self.ready = self.score.copy()  # the same, after an optional pause
+        self.word_end = np.zeros(n_frames + 1, dtype=np.int32)
 
 
 class LevelBuilder:
@@ -74,54 +83,50 @@ class LevelBuilder:
         (pdfs, cost), (stay, leave) = self.units[unit], self.penalties
         return _sweep(scores, pdfs, cost, stay, leave, entry)
 
-    def _add_pauses(self, scores: Array, row: _Row) -> None:
-        for unit in (SILENCE, PAUSE):
-            score, began = self._through(scores, unit, row.score)
-            row.word_end = np.where(score > row.ready, began, row.word_end)
-            row.ready = np.maximum(score, row.ready)
+    def _entries(self, scores: Array, row: _Row) -> Array:
+        """Add optional pauses to the latest word ends; return the scores that this improves."""
+        before = row.ready.copy()
+        ways = [(row.score, np.arange(len(before)))]
+        ways += [self._through(scores, unit, row.score) for unit in (SILENCE, PAUSE)]
+        for score, began in ways:
+            better = score > row.ready
+            row.ready[better], row.word_end[better] = score[better], began[better]
+        return np.where(row.ready > before, row.ready, -np.inf)
 
-    def _next_level(self, scores: Array, level: dict[int, _Row]) -> dict[int, _Row]:
-        automaton, rows = self.automaton, dict[int, _Row]()
-        for state, before in level.items():
+    def _next_level(self, scores: Array, rows: dict[int, _Row], states: set[int]) -> set[int]:
+        """Add one word to the strings that end in these states; return the states that gain."""
+        automaton, improved = self.automaton, set()
+        for state, entry in [(s, self._entries(scores, rows[s])) for s in sorted(states)]:
             for arc in np.flatnonzero(automaton.source == state):
                 word, target = automaton.word[arc], int(automaton.target[arc])
-                score, began = self._through(scores, self.word_units[word], before.ready)
+                score, began = self._through(scores, self.word_units[word], entry)
                 score += self.lm_weight * automaton.weight[arc] - self.word_penalty
-                row = rows.setdefault(target, _Row(len(scores)))
-                better = score > row.score
-                row.score[better], row.how[better] = score[better], (word, 0, state)
-                row.how[better, 1] = began[better]
-        return rows
+                row = rows[target]
+                if len(better := np.flatnonzero(score > row.score)):
+                    row.score[better], row.began[better] = score[better], began[better]
+                    row.word[better], row.source[better] = word, state
+                    improved.add(target)
+        return improved
 
     def run(self, scores: Array) -> WordPath | None:
-        """Return the best path, if any fits."""
-        start = _Row(len(scores))
-        start.score[0] = 0.0
-        level, levels = {self.automaton.start: start}, []
-        best: dict[int, Array] = {}
-        ends = []
-        while level:
-            for state, row in level.items():
-                self._add_pauses(scores, row)
-                best[state] = np.maximum(best.get(state, row.score), row.score)
-                if min(row.ready[-1], self.automaton.final[state]) > -np.inf:
-                    total = row.ready[-1] + self.lm_weight * self.automaton.final[state]
-                    ends.append((total, -len(levels), state))
-            levels.append(level)
-            # A row that nowhere beats the earlier levels in its state cannot lead to the best path.
-            level = {
-                state: row
-                for state, row in self._next_level(scores, level).items()
-                if (row.score > best.get(state, -np.inf)).any()
-            }
-        if not ends:
+        """Return the best path, if any fits.
+
+        A string that a shorter one beats at the same frame and state leads to nothing better. So
+        all levels share one row for each state, and they stop when one improves no row.
+        """
+        automaton, rows = self.automaton, defaultdict[int, _Row](lambda: _Row(len(scores)))
+        rows[automaton.start].score[0] = 0.0
+        states = {automaton.start}
+        while states:
+            states = self._next_level(scores, rows, states)
+        total, state = max(
+            (row.ready[-1] + self.lm_weight * automaton.final[s], s) for s, row in rows.items()
+        )
+        if total == -np.inf:
             return None
-        total, depth, state = max(ends)
-        words, frame = [], len(scores)
-        for n in range(-depth, 0, -1):
-            row = levels[n][state]
-            stop = int(row.word_end[frame])
-            word, frame, state = row.how[stop].tolist()
-            score = float(row.score[stop] - levels[n - 1][state].ready[frame])
-            words.append(WordSpan(word, frame, stop, score))
+        words, start = [], len(scores)
+        while stop := int((row := rows[state]).word_end[start]):
+            start, state = int(row.began[stop]), int(row.source[stop])
+            score = float(row.score[stop] - rows[state].ready[start])
+            words.append(WordSpan(int(row.word[stop]), start, stop, score))
         return WordPath(words[::-1], float(total))

@@ -48,7 +48,7 @@ class WordModel(TrainedFromScratch):
             "means": pdfs.means * pdfs.scaling.scale + pdfs.scaling.centre,
             "variances": pdfs.variances * pdfs.scaling.scale**2,
         }[name]
-        slot = np.arange(pdfs.sizes.max())
+        slot = np.arange(pdfs.sizes[model.tying.pdf_unit >= N_SILENT].max())
         table = values[pdfs.first[:-1, None] + np.minimum(slot, pdfs.sizes[:, None] - 1)]
         if name == "weights":
             table[slot >= pdfs.sizes[:, None]] = 0.0

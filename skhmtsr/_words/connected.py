@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -56,7 +57,7 @@ class ConnectedDigitDecoder(WordModel):
         The most components in a state.
     init : LeftRightGMMHMM, DurationHMM or ConnectedDigitDecoder, optional
         A fitted model, on the same features, whose words replace the flat start. ``fit([], [])``
-        then uses them as they are.
+        then uses them as they are. Its words keep their numbers of states.
     n_iter : int, default=8
         The most Baum-Welch passes at full size.
     tol : float, default=1e-3
@@ -150,6 +151,11 @@ class ConnectedDigitDecoder(WordModel):
             least = most = self.n_words
         if most is not None and least > most:
             raise ValueError(f"min_words ({least}) is above max_words ({most}).")
+        if self.duration_weight and hasattr(self, "_acoustic") and not self._acoustic.durations:
+            raise ValueError(
+                "duration_weight needs durations, but init has none and fit got no utterances. "
+                "Start from a DurationHMM, or fit on some utterances."
+            )
         return SearchSettings.of(
             self,
             duration_weight=self.duration_weight,
@@ -219,11 +225,9 @@ class ConnectedDigitDecoder(WordModel):
         if seed is not None:
             seed._root._prepare(utterances, allow_empty=True)
             self.n_features_in_, self._front_end = seed.n_features_in_, seed._root._front_end
-        transcripts, weights = (
-            check_transcripts(y, utterances),
-            check_weights(sample_weight, len(y)),
-        )
-        units = self._units(transcripts, seed and seed._acoustic)
+        transcripts = check_transcripts(y, utterances)
+        weights = check_weights(sample_weight, len(utterances))
+        units = self._units(list(compress(transcripts, weights)), seed and seed._acoustic)
         self.words_, self._cache = units.names[N_SILENT:], Cache()
         head, model = self._head(), AcousticModel(units, Tying.untied(units), None)
         head.vocabularies[None].automaton(0, None)  # an unknown word is better heard of now

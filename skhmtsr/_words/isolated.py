@@ -159,7 +159,7 @@ class LeftRightGMMHMM(WordModel):
         with Trainer(corpus, type(self).__name__, self.verbose) as trainer:
             trainer.use(material.trellises)
             model = trainer.run(model, _VITERBI_PASSES, "viterbi", viterbi=True)
-            model = trainer.grow(model, self.n_mix, MIN_FRAMES)
+            model = trainer.grow(model, self.n_mix, MIN_FRAMES, silence_factor=1)
             model = trainer.run(model, self.n_iter, "baum-welch", tol=self.tol)
         self._keep_history(trainer)
         self._acoustic = self._finished(model, corpus, material)
