@@ -36,12 +36,19 @@ def _hold(parcel: bytes) -> bytes:
 
 def send(client: Any, value: Any) -> Any:
     """Put a value on the cluster, and return a stand-in that ``jobs`` accepts."""
-    return client.submit(_hold, _packed(value), pure=False)
+    future = client.submit(_hold, _packed(value), pure=False)
+    future.local_value = value
+    return future
 
 
-def _run(call: bytes, is_tuple: bool, *parts: bytes) -> Any:
-    function, shared = pickle.loads(call)
-    item = tuple(map(pickle.loads, parts))
+def _unpacked(part: Any) -> Any:
+    # While a cluster is down to one core, joblib runs jobs in the client, on the stand-ins.
+    return pickle.loads(part) if isinstance(part, bytes) else part.local_value
+
+
+def _run(call: Any, is_tuple: bool, *parts: Any) -> Any:
+    function, shared = _unpacked(call)
+    item = tuple(map(_unpacked, parts))
     return function(item if is_tuple else item[0], *shared)
 
 

@@ -4,7 +4,9 @@ import contextlib
 import functools
 import itertools
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import joblib
@@ -43,6 +45,7 @@ one_blas_thread = _OneBlasThread()
 
 
 _JOB = threading.local()
+_AHEAD = 4
 
 
 def _call(item: Any, function: Callable[..., Any], *shared: Any) -> Any:
@@ -61,10 +64,27 @@ def _backend(n_jobs: int | None) -> tuple[Any, int]:
     backend, chosen = joblib.parallel.get_active_backend(prefer="threads")
     if hasattr(backend, "client") and cluster.in_worker():
         return None, 1
-    if hasattr(backend, "client"):  # it holds the data, however few workers it has just now
+    if hasattr(backend, "client"):  # the data may be there, however few workers are left
         return backend, -1
     n_jobs = chosen if n_jobs is None else n_jobs
     return backend, backend.effective_n_jobs(backend.default_n_jobs if n_jobs is None else n_jobs)
+
+
+def _on_threads(call: Callable[[Any], Any], items: Iterable[Any], n_jobs: int) -> Iterator[Any]:
+    """Stand in for joblib's threads, which it polls every 10 ms: a whole pass on a small corpus.
+
+    Jobs also run only a little ahead of the reader, so their results never pile up.
+    """
+    pool, pending = ThreadPoolExecutor(n_jobs), deque[Future[Any]]()
+    try:
+        for item in items:
+            pending.append(pool.submit(call, item))
+            if len(pending) > _AHEAD * n_jobs:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def map_jobs(
@@ -78,13 +98,16 @@ def map_jobs(
         items = itertools.chain(first, items)
         if n_jobs == 1 or len(first) < 2:
             yield from (function(item, *shared) for item in items)
-            return
-        if hasattr(backend, "client"):
-            jobs = cluster.jobs(backend.client, _call, items, function, *shared)
+        elif type(backend) is joblib.parallel.ThreadingBackend:
+            yield from _on_threads(lambda item: _call(item, function, *shared), items, n_jobs)
         else:
-            jobs = (joblib.delayed(_call)(item, function, *shared) for item in items)
-        pool = joblib.Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)
-        yield from pool(jobs)
+            if hasattr(backend, "client"):
+                jobs = cluster.jobs(backend.client, _call, items, function, *shared)
+            else:
+                jobs = (joblib.delayed(_call)(item, function, *shared) for item in items)
+            # Some backends, such as "multiprocessing", return only lists.
+            form = "generator" if backend.supports_return_generator else "list"
+            yield from joblib.Parallel(n_jobs, prefer="threads", return_as=form, batch_size=1)(jobs)
 
 
 def send_once(items: Sequence[Any], n_jobs: int | None) -> Sequence[Any]:
