@@ -1,15 +1,16 @@
 """Graphs for known words: a transcript, or every class of a classifier side by side."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
 from skhmtsr._core.jit import Array, ints, offsets, runs
 from skhmtsr._graph.expansion import expand
+from skhmtsr._graph.transcript import link_words
 from skhmtsr._graph.tying import FIRST, INSIDE, LAST, Tying
-from skhmtsr._graph.units import PAUSE, SILENCE, Units
+from skhmtsr._graph.units import SILENCE, Units
 
 Pronunciation = tuple[int, ...]  # units
 Word = Sequence[Pronunciation]
@@ -41,108 +42,69 @@ class Trellis:
         return self.column, self.first, self.source, self.transition, *ends
 
 
-class _Builder:
-    def __init__(self, units: Units, tying: Tying) -> None:
-        self.units, self.tying = units, tying
-        self.hmm = tying.hmm.item
-        self.nodes: list[tuple[int, int, int]] = []
-        self.links: list[int] = []
-
-    def add(self, hmm: int, word: int, place: int, after: Iterable[int]) -> int:
-        node = len(self.nodes)
-        self.nodes.append((hmm, word, place))
-        for before in after:
-            self.links += (before, node)
-        return node
-
-    def pause(self, unit: int, after: Iterable[int]) -> int:
-        return self.add(self.hmm(INSIDE, 0, unit, 0), -1, INSIDE, after)
-
-    def pronunciation(
-        self, phones: Pronunciation, word: int, entries: dict[int, list[int]], rights: set[int]
-    ) -> dict[int, list[int]]:
-        """Add a word after the nodes of each left context; return its ends by right context."""
-        for i, phone in enumerate(phones):
-            is_last = i == len(phones) - 1
-            place = (FIRST if i == 0 else INSIDE) | (LAST if is_last else INSIDE)
-            following = sorted(rights) if is_last else [phones[i + 1]]
-            # Left contexts that give the same HMMs share nodes, and so do right contexts.
-            rows: dict[tuple[int, ...], list[int]] = defaultdict(list)
-            for left, nodes in entries.items():
-                rows[tuple(self.hmm(place, left, phone, right) for right in following)] += nodes
-            ends: dict[int, list[int]] = defaultdict(list)
-            for row, nodes in rows.items():
-                made = {hmm: self.add(hmm, word, place, nodes) for hmm in dict.fromkeys(row)}
-                for right, hmm in zip(following, row, strict=True):
-                    ends[right].append(made[hmm])
-            entries = {phone: ends[following[0]]}
-        return ends
-
-    def finish(self, final: Sequence[int], shortest: int) -> Trellis:
-        """Compile. Links from node -1 mark where a path may start."""
-        hmms, word, place = ints(self.nodes).T
-        links = ints(self.links).reshape(-1, 2)
-        starts = links[:, 0] < 0
-        graph = expand(self.units, self.tying, hmms, links[~starts])
-        order = np.argsort(graph.target, kind="stable")
-        pdfs, column = np.unique(graph.pdf, return_inverse=True)
-        is_final = np.zeros(len(hmms), dtype=bool)
-        is_final[final] = True
-        ends = np.flatnonzero(is_final[graph.node] & (graph.exit >= 0))
-        return Trellis(
-            ints(pdfs),
-            ints(column),
-            offsets(np.bincount(graph.target, minlength=len(column))),
-            graph.source[order],
-            graph.transition[order],
-            graph.entry[links[starts, 1]],
-            ints(ends),
-            graph.exit[ends],
-            graph.node,
-            ints(np.arange(len(column)) - graph.entry[graph.node]),
-            self.tying.unit[hmms],
-            word,
-            place,
-            shortest,
-        )
+def _compile(
+    units: Units, tying: Tying, nodes: Array, links: Array, final: Array, shortest: int
+) -> Trellis:
+    """Compile rows of (HMM, word, place) and of (from, to). A path starts from node -1."""
+    hmms, word, place = nodes.T
+    starts = links[:, 0] < 0
+    graph = expand(units, tying, hmms, links[~starts])
+    order = graph.target.argsort(kind="stable")
+    pdfs = np.flatnonzero(np.bincount(graph.pdf))
+    is_final = np.zeros(len(hmms), dtype=bool)
+    is_final[final] = True
+    ends = np.flatnonzero(is_final[graph.node] & (graph.exit >= 0))
+    return Trellis(
+        ints(pdfs),
+        ints(pdfs.searchsorted(graph.pdf)),
+        offsets(np.bincount(graph.target, minlength=len(graph.pdf))),
+        graph.source[order],
+        graph.transition[order],
+        graph.entry[links[starts, 1]],
+        ints(ends),
+        graph.exit[ends],
+        graph.node,
+        ints(np.arange(len(graph.pdf)) - graph.entry[graph.node]),
+        tying.unit[hmms],
+        word,
+        place,
+        shortest,
+    )
 
 
 def transcript_trellis(units: Units, tying: Tying, words: Sequence[Word]) -> Trellis:
     """Compile a word sequence, with every pronunciation and an optional pause around each word."""
-    builder = _Builder(units, tying)
-    least = units.layout.shortest.tolist()
-    pauses = [builder.pause(unit, [-1]) for unit in (SILENCE, PAUSE)]
-    # The nodes that can come before the next word, by its first phone and then their last.
-    ends: dict[int, dict[int, list[int]]] = {SILENCE: {SILENCE: [-1] * bool(words)}}
-    for i, word in enumerate(words):
-        following = words[i + 1] if i + 1 < len(words) and tying.cross_word else ()
-        rights = {SILENCE, *(phones[0] for phones in following)}
-        new: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for phones in word:
-            direct = ends[phones[0] if i and tying.cross_word else SILENCE]
-            entries = {**direct, SILENCE: [*direct.get(SILENCE, ()), *pauses]}
-            last = phones[-1] if tying.cross_word else SILENCE
-            for right, nodes in builder.pronunciation(phones, i, entries, rights).items():
-                new[right][last] += nodes
-        ends = new
-        before = [node for nodes in ends[SILENCE].values() for node in nodes]
-        pauses = [builder.pause(unit, before) for unit in (SILENCE, PAUSE)]
-    final = [*pauses, *(node for nodes in ends[SILENCE].values() for node in nodes)]
-    shortest = sum(min(sum(least[p] for p in phones) for phones in word) for word in words)
-    return builder.finish(final, max(shortest, 1))
+    variants = [phones for word in words for phones in word]
+    phones = ints([phone for variant in variants for phone in variant])
+    spelling, choices = (ints([0, *accumulate(map(len, items))]) for items in (variants, words))
+    table = tying.cache.get_or("flat", lambda: _flat(tying.table))
+    graph = link_words(phones, spelling, choices, *table, bool(tying.cross_word))
+    least = units.layout.shortest.tolist().__getitem__
+    shortest = sum(min(sum(map(least, phones)) for phones in word) for word in words)
+    return _compile(units, tying, *graph, max(shortest, 1))
+
+
+def _flat(table: Array) -> tuple[Array, Array]:
+    """Return a table's values and its strides, which are 0 along the axes that it ignores."""
+    table = ints(table)
+    return table.ravel(), ints(np.where(np.equal(table.shape, 1), 0, table.strides) // 4)
 
 
 def class_trellis(units: Units, tying: Tying, classes: Sequence[int], silence: bool) -> Trellis:
     """Compile whole-word units side by side. Every node, silence too, has its class's number."""
-    builder = _Builder(units, tying)
-    quiet = builder.hmm(INSIDE, 0, SILENCE, 0)
-    final = []
+    nodes: list[tuple[int, int, int]] = []
+    links: list[tuple[int, int]] = []
+    final: list[int] = []
     for i, unit in enumerate(classes):
-        before = [-1, builder.add(quiet, i, INSIDE, [-1])] if silence else [-1]
-        final.append(builder.add(builder.hmm(INSIDE, 0, unit, 0), i, FIRST | LAST, before))
-        if silence:
-            final.append(builder.add(quiet, i, INSIDE, final[-1:]))
-    return builder.finish(final, int(units.layout.shortest[list(classes)].max()))
+        spoken = [(tying.hmm[INSIDE, 0, unit, 0], i, FIRST | LAST)]
+        quiet = [(tying.hmm[INSIDE, 0, SILENCE, 0], i, INSIDE)] * silence
+        word = len(nodes) + silence
+        nodes += quiet + spoken + quiet
+        links += [(-1, word - 1)] * silence + [(-1, word)]
+        links += [(word - 1, word), (word, word + 1)] * silence
+        final += [word, word + silence]
+    shortest = int(units.layout.shortest[list(classes)].max())
+    return _compile(units, tying, ints(nodes), ints(links), ints(final), shortest)
 
 
 def unroll(
