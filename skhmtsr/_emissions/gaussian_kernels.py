@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from skhmtsr._core import simd as v
+from skhmtsr._core import tile
 from skhmtsr._core.fastmath import exp32, f32, log32
 from skhmtsr._core.jit import Ints, Mat32, OutMat32, OutMat64, Vec32, finite_kernel, helper
 
-# A block of products this size stays in the second-level cache.
-_FRAMES = 192
-_COMPONENTS = 256
+# A block of products this size stays in the first-level cache.
+_FRAMES = tile.COLUMNS
+_COMPONENTS = 64
 _PAIRS = 64
 _NEGLIGIBLE = 1e-3  # of the likeliest component's share
-U = np.uint64  # unsigned indices need no check for wrapping
+U: Any = np.uint64  # unsigned indices need no check for wrapping
 _FAR = 1e6  # deviations; further out, squares would overflow
 
 
@@ -55,20 +56,41 @@ def _four_products(matrix: Any, g: Any, last: Any, Z: Any, row: Any, out: Any, a
 
 
 @helper
+def _expand_block(X: Any, t0: Any, n: Any, centre: Any, factor: Any, Z: Any) -> None:
+    """Like ``_expand``, for n frames that become the columns of Z."""
+    dim = X.shape[1]
+    for d in range(U(dim)):
+        row, squares = Z[U(1) + d], Z[U(1 + dim) + d]
+        for t in range(U(n)):
+            row[t] = X[U(t0) + t, d]
+        middle, gain = centre[d], factor[d]
+        for t in range(_FRAMES):
+            x = min(max((row[t] - middle) * gain, f32(-_FAR)), f32(_FAR))
+            row[t], squares[t] = x, x * x
+
+
+@helper
 def _log_sum_exp(products: Any, low: Any, high: Any, top: Any, total: Any) -> None:
     """Leave the result in row ``low``. Frames run along rows, whatever the mixture's size."""
-    n = products.shape[1]
-    for t in range(n):
+    for t in range(_FRAMES):
         top[t] = products[low, t]
         total[t] = 0.0
-    for g in range(low + 1, high):
-        for t in range(n):
+    for g in range(low + U(1), high):
+        for t in range(_FRAMES):
             top[t] = max(top[t], products[g, t])
     for g in range(low, high):
-        for t in range(n):
+        for t in range(_FRAMES):
             total[t] += exp32(products[g, t] - top[t])
-    for t in range(n):
+    for t in range(_FRAMES):
         products[low, t] = top[t] + log32(total[t])
+
+
+@helper
+def _aligned(n_rows: Any) -> Any:
+    """Return rows of ``_FRAMES`` ones that start on a cache line."""
+    space = np.ones(n_rows * _FRAMES + 16, np.float32)
+    skip = np.int64((U(64) - space.ctypes.data % U(64)) // U(4))
+    return space[skip : skip + n_rows * _FRAMES].reshape((n_rows, _FRAMES))
 
 
 @finite_kernel
@@ -76,43 +98,35 @@ def score(
     X: Mat32, centre: Vec32, factor: Vec32, matrix: Mat32, first: Ints, pdfs: Ints, out: OutMat32
 ) -> None:
     """Fill ``out[t, i]`` with the log density of frame t under ``pdfs[i]``."""
-    width = matrix.shape[1]
     start = np.zeros(len(pdfs) + 1, np.int64)
     largest = _COMPONENTS
     for i in range(len(pdfs)):
         size = first[pdfs[i] + 1] - first[pdfs[i]]
         start[i + 1] = start[i] + size
         largest = max(largest, size)
-    rows = np.empty((start[-1], width), np.float32)
+    rows = np.zeros(start[-1] + tile.ROWS, np.int64)
     for i in range(len(pdfs)):
         for g in range(start[i + 1] - start[i]):
-            to, source = (start[i] + g) * width, (first[pdfs[i]] + g) * width
-            for k in range(0, width, v.LANES):
-                v.store(rows, to + k, v.load(matrix, source + k))
+            rows[start[i] + g] = (first[pdfs[i]] + g) * matrix.shape[1]
 
-    Z = np.zeros((_FRAMES, width), np.float32)
-    space = np.empty(largest * _FRAMES, np.float32)
-    top = np.empty(_FRAMES, np.float32)
-    total = np.empty(_FRAMES, np.float32)
+    Z, products = _aligned(2 * X.shape[1] + 1), _aligned(largest + tile.ROWS)
+    top, total = _aligned(1)[0], _aligned(1)[0]
     for t0 in range(0, len(X), _FRAMES):
         n = min(_FRAMES, len(X) - t0)
-        for t in range(n):
-            _expand(X, t0 + t, centre, factor, Z, t)
-        padded = min(_FRAMES, (n + 31) // 32 * 32)  # leaves the vector loops no scalar tail
+        _expand_block(X, t0, n, centre, factor, Z)
         low = 0
         while low < len(pdfs):
             high, base = low + 1, start[low]
             while high < len(pdfs) and start[high + 1] - base <= _COMPONENTS:
                 high += 1
-            size = start[high] - base
-            products = space[: size * padded].reshape((size, padded))
-            np.dot(rows[base : base + size], Z[:padded].T, products)
+            for g in range(base, start[high], tile.ROWS):
+                tile.multiply(matrix, rows, Z, products, len(Z), g, g - base)
             for i in range(low, high):
                 if start[i + 1] - start[i] > 1:
-                    _log_sum_exp(products, start[i] - base, start[i + 1] - base, top, total)
-            for t in range(n):
+                    _log_sum_exp(products, U(start[i] - base), U(start[i + 1] - base), top, total)
+            for t in range(U(n)):
                 for i in range(U(low), U(high)):
-                    out[t0 + t, i] = products[U(start[i] - base), t]
+                    out[U(t0) + t, i] = products[U(start[i] - base), t]
             low = high
 
 

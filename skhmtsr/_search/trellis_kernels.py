@@ -11,9 +11,10 @@ import numpy as np
 from skhmtsr._core.fastmath import exp_wide
 from skhmtsr._core.jit import Ints, Mat32, Mat64, OutInts, OutMat64, OutVec64, Vec64, helper, kernel
 
-U = np.uint64  # unsigned indices need no check for wrapping
+U: Any = np.uint64  # unsigned indices need no check for wrapping
 _NEGLIGIBLE = 1e-3  # of a frame
 _WIDEST = 600.0  # the widest beam whose probabilities fit a double
+_UNPRUNED = 100_000_000  # the most pairs of frame and state to remember without a beam
 
 
 @helper
@@ -72,10 +73,12 @@ def viterbi(
     """Fill in each frame's state and the transition that leaves it, and the score of each end.
 
     ``stay`` and ``leave`` have a row per column of ``scores``, or none. When the beam loses every
-    end it is widened, and at last dropped. Where no path fits, the states are left as they are.
+    end it is widened, and at last dropped; if that would take too much memory, the last try drops
+    states too far from an end instead. Where no path fits, the states are left as they are.
     """
     n_states, timed, longest = len(column), len(stay) > 0, stay.shape[1] - 1
     reach_low, reach_high = _reach(first, source)
+    needed = _frames_to_end(first, source, final)
     cost = np.empty(len(source))
     for arc in range(len(source)):
         cost[arc] = log_transitions[transition[arc]]
@@ -87,7 +90,9 @@ def viterbi(
     for u in range(len(bounds) - 1):
         start, stop = bounds[u], bounds[u + 1]
         end = -1
-        for width in (beam, 4 * beam, 16 * beam, np.inf):
+        for attempt, width in enumerate((beam, 4 * beam, np.inf)):
+            hurry = attempt == 2 and (stop - start) * n_states > _UNPRUNED
+            width = 4 * beam if hurry else width
             old[:] = -np.inf
             new[:] = -np.inf
             low, high, used = n_states, 0, 0
@@ -114,6 +119,8 @@ def viterbi(
                     if timed:
                         stays = source[best_arc] == s
                         new_spent[s] = min(old_spent[s] + 1, longest) if stays else 0
+                    if hurry and needed[s] > stop - 1 - t:
+                        best = -np.inf
                     new[s] = best + scores[t, U(column[s])]
                     top = max(top, new[s])
                     choice[U(used)] = best_arc - U(first[s])
@@ -183,13 +190,14 @@ def forward_backward(
 
     for u in range(len(bounds) - 1):
         start, stop = bounds[u], bounds[u + 1]
-        total = log_scale = 0.0
+        total, log_scale, peaks = 0.0, 0.0, 1.0
         for attempt in range(0 if beam < _WIDEST else 1, 2):
             width = _WIDEST if attempt else beam
             least = math.exp(-width)
             old[:] = 0.0
             new[:] = 0.0
             low, high, old_low, old_high, used, log_scale = n_states, 0, 0, 0, 0, 0.0
+            peaks = 1.0  # a running product spares most frames a logarithm
             for s in initial:
                 new[s] = 1.0
                 low, high = min(low, s), max(high, s + 1)
@@ -213,7 +221,11 @@ def forward_backward(
                     break
                 if used + n_states > len(alpha):
                     alpha = _enlarged(alpha, used + n_states)
-                log_scale += top + math.log(peak)
+                log_scale += top
+                if not (peak > 1e-100 and 1e-100 < peaks < 1e100):
+                    log_scale, peaks = log_scale + math.log(peaks) + math.log(peak), 1.0
+                else:
+                    peaks *= peak
                 window[t, 0], window[t, 1], window[t, 2] = low, high, used - low
                 old_low, old_high, low, high = low, high, n_states, 0
                 for s in range(U(old_low), U(old_high)):
@@ -227,7 +239,7 @@ def forward_backward(
                 total += old[final[i]] * math.exp(log_transitions[final_transition[i]])
             if total > 0:
                 break
-        log_likelihoods[u] = log_scale + math.log(total) if total > 0 else -np.inf
+        log_likelihoods[u] = log_scale + math.log(peaks) + math.log(total) if total > 0 else -np.inf
         if total == 0:
             continue
 
