@@ -22,6 +22,10 @@ from skhmtsr._frontend.base import FeatureTransformer
 from skhmtsr._io.items import by_speaker
 from skhmtsr._io.utterance import Utterance
 
+_STEADY_FRAMES = 25
+_STEADY_RANGE = 0.35  # of the depth of speech
+_STEADY_SWING = 0.7  # variance over the mean squared change in three frames; 0.5 in pure noise
+
 
 def _speaker_numbers(utterances: list[Utterance]) -> Array:
     groups = np.empty(len(utterances), int)
@@ -89,9 +93,15 @@ class CepstralNormalizer(FeatureTransformer):
         self._depth = speech_depth(features)
         parts = moments(features, self._depth)
         self._prior = SpeakerPrior.estimate(parts, groups)
+        means, variances = self._prior.shrink(parts, groups)
+        quiet = [
+            (frames[frames[:, 0] < frames[:, 0].max(initial=-np.inf) - self._depth], group)
+            for frames, group in zip(features, groups, strict=True)
+        ]
+        total = sum((f.sum(axis=0) - len(f) * means[g]) / np.sqrt(variances[g]) for f, g in quiet)
+        self._quiet = total / max(sum(len(frames) for frames, _ in quiet), 1)
         self._codebook = None
         if self.method == "channel":
-            means = self._prior.shrink(parts, groups)[0]
             with one_blas_thread:
                 self._codebook = Codebook.train(self._standard_speech(features, means[groups]))
 
@@ -129,7 +139,22 @@ class CepstralNormalizer(FeatureTransformer):
         means, variances = self._prior.shrink(parts, groups)
         if self.method == "channel":
             means = self._channel_means(features, parts, groups, means)
+        # Taken for speech, silence alone would be raised to its level. Put it where pauses lie.
+        speech = np.bincount(groups, [not self._is_steady(frames) for frames in features])
+        if len(silent := np.flatnonzero(speech == 0)):
+            variances[silent] = self._prior.variance
+            means[silent] = pool(parts, groups).means[silent]
+            means[silent] -= self._quiet * np.sqrt(self._prior.variance)
         return means, variances
+
+    def _is_steady(self, frames: Array) -> bool:
+        """Tell noise from speech, whose energy swings slowly even when noise narrows its range."""
+        energy = frames[:, 0]
+        return bool(
+            len(energy) >= _STEADY_FRAMES
+            and np.ptp(energy) < _STEADY_RANGE * self._depth < np.inf
+            and energy.var() <= _STEADY_SWING * np.mean((energy[3:] - energy[:-3]) ** 2)
+        )
 
     def _apply(self, utterances: list[Utterance]) -> list[Array]:
         features = [u.data for u in utterances]
