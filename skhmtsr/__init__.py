@@ -1,6 +1,6 @@
 """Speech recognition with hidden Markov models, as scikit-learn estimators."""
 
-from skhmtsr import datasets, io, metrics, model_selection
+from skhmtsr import datasets, io, metrics, model_selection, plot
 from skhmtsr._adapters import MAPAdapter, MLLRAdapter, OnlineAdapter, SpeakerAdaptiveTrainer
 from skhmtsr._base.functions import align, decode
 from skhmtsr._core.version import __version__
@@ -56,5 +56,6 @@ __all__ = [
     "make_recognizer",
     "metrics",
     "model_selection",
+    "plot",
     "save",
 ]

@@ -17,26 +17,32 @@ _MLLT_ROUNDS = 20
 _MLLT_PRIOR = 10.0  # frames of the pooled covariance, added to each class
 
 
-def _spliced(shard: Shard, scaling: Scaling, context: int) -> Array:
-    return np.concatenate([splice(scaling.apply(x).astype("f4"), context) for x in shard.features])
+def _spliced(
+    shard: Shard, labels: Sequence[Array], scaling: Scaling, context: int
+) -> tuple[Array, Array]:
+    """Return the joined frames that have a class, and those classes."""
+    Z = np.concatenate([splice(scaling.apply(x).astype("f4"), context) for x in shard.features])
+    label = np.concatenate(labels)
+    return Z[label >= 0], label[label >= 0]
 
 
 def _scatter(
     shard: Shard, labels: Sequence[Array], scaling: Scaling, context: int, n_classes: int
 ) -> Array:
     """Return the sum of products, then each class's sum, of frames with a one appended."""
-    Z = with_one(_spliced(shard, scaling, context))
-    return np.vstack([Z.T @ Z, grouped_sums(np.concatenate(labels), Z, n_classes)], dtype=float)
+    Z, label = _spliced(shard, labels, scaling, context)
+    Z = with_one(Z)
+    return np.vstack([Z.T @ Z, grouped_sums(label, Z, n_classes)], dtype=float)
 
 
 def _class_products(
     shard: Shard, labels: Sequence[Array], scaling: Scaling, context: int, n: int, matrix: Array
 ) -> Array:
-    label = np.concatenate(labels)
+    Z, label = _spliced(shard, labels, scaling, context)
     order = np.argsort(label, kind="stable")
-    Z = with_one(_spliced(shard, scaling, context)[order] @ matrix.T.astype("f4"))
+    Z = with_one(Z[order] @ matrix.T.astype("f4"))
     out = np.zeros((n, Z.shape[1], Z.shape[1]))
-    for a, b in zip(*spans(label[order]), strict=True):
+    for a, b in zip(*spans(label[order]), strict=True) if len(label) else ():
         out[label[order[a]]] = Z[a:b].T @ Z[a:b]
     return out
 
@@ -55,7 +61,7 @@ def mllt(covariances: Array, counts: Array) -> Array:
 def discriminant(
     corpus: Corpus, labels: Sequence[Array], context: int, n_components: int, rotate: bool
 ) -> tuple[Array, Array]:
-    """Return the projection of spliced frames, and their mean."""
+    """Return the projection of spliced frames, and their mean. Class -1 is passed over."""
     scaling, n_classes = corpus.scaling(), 1 + max(int(label.max()) for label in labels)
     shared, each = (scaling, context, n_classes), corpus.split(labels)
     products, sums = np.split(corpus.sum(_scatter, *shared, each=each), [-n_classes])

@@ -178,8 +178,8 @@ class Adapter(Stage):
     def _adapt(self, utterances: Sequence[Utterance], y: Any, quiet: bool) -> None:
         given = None if y is None else self._head().references(y, utterances)
         groups, skipped = self._groups(utterances), Material()
-        outer, inner = (self._jobs, None) if len(groups) > 1 else (None, self._jobs)
-        found = list(map_jobs(self._learn_speaker, groups.items(), given, inner, n_jobs=outer))
+        jobs = self._jobs  # shared out among speakers, or given whole to the only one
+        found = list(map_jobs(self._learn_speaker, groups.items(), given, jobs, n_jobs=jobs))
         for _, material in found:
             skipped.include(material)
         self.skipped_ = skipped.skipped if quiet else skipped.report(self)
@@ -250,7 +250,6 @@ class Adapter(Stage):
         items = (item for view in self._inner._views(utterances) for item in self._by_speaker(view))
         batches = iter(lambda: list(itertools.islice(items, _SPEAKERS_AT_ONCE)), [])
         for batch in batches:
-            outer, inner = (self._jobs, None) if len(batch) > 1 else (None, self._jobs)
-            changes = list(map_jobs(self._changes, batch, inner, n_jobs=outer))
+            changes = list(map_jobs(self._changes, batch, self._jobs, n_jobs=self._jobs))
             for (view, _), own in zip(batch, changes, strict=True):
                 yield functools.reduce(adapted, own, view)

@@ -1,7 +1,7 @@
 """Speaker-adaptive training."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from skhmtsr._core.parallel import map_jobs
 from skhmtsr._core.params import check_int
 from skhmtsr._core.stored import stored
 from skhmtsr._io.items import by_speaker
+from skhmtsr._io.utterance import Utterance
 from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.em import Trainer
 
@@ -25,14 +26,14 @@ _PASSES_PER_ROUND = 2
 class _Transformed:
     """Frames that are transformed as they are read, so that the corpus is never held twice."""
 
-    frames: Array
+    utterance: Utterance  # and not its array: a memory map then reaches workers by reference
     adaptation: Adaptation
 
     def __len__(self) -> int:
-        return len(self.frames)
+        return len(self.utterance.data)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.asarray(self.adaptation.features(self.frames), dtype=dtype)
+        return np.asarray(self.adaptation.features(self.utterance.data), dtype=dtype)
 
 
 @stored("SpeakerAdaptiveTrainer")
@@ -141,7 +142,7 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
                 frames: list[Any] = list(material.features)
                 for (_, own), transform in zip(speakers, transforms, strict=True):
                     for i in own:
-                        frames[i] = _Transformed(frames[i], transform)
+                        frames[i] = _Transformed(replace(utterances[i], data=frames[i]), transform)
                 trainer.corpus = Corpus(frames, n_jobs=self._jobs)
                 trainer.use(material.trellises)
                 model = trainer.run(model, _PASSES_PER_ROUND, "speaker-adaptive")

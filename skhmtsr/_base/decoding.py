@@ -44,6 +44,7 @@ class SearchSettings:
     level_building: bool = False
     rejection_threshold: float | None = None
     identify_language: bool = True
+    most_per_word: float = np.inf  # lowers the penalty until the likeliest word costs no more
     confidence_scale: float = 0.04  # tempers path scores into posteriors
 
     @classmethod
@@ -57,9 +58,9 @@ class SearchSettings:
         return cls(**{name: getattr(owner, name) for name in names} | more)
 
     @property
-    def graph_key(self) -> tuple[float, float, int, int | None]:
+    def graph_key(self) -> tuple[float | None, ...]:
         """The settings that the compiled graphs depend on."""
-        return self.lm_weight, self.word_penalty, self.least, self.most
+        return self.lm_weight, self.word_penalty, self.most_per_word, self.least, self.most
 
 
 class Task(NamedTuple):
@@ -87,7 +88,9 @@ class Decoder(NamedTuple):
             words = [vocabulary.pronunciations(word) for word in automaton.words]
             counts = vocabulary.counts(automaton.words)
             network = build_prefix_tree(model.units, model.tying, words, counts)
-            laid_out = lay_out(automaton, network, search.lm_weight, search.word_penalty)
+            cheapest = -search.lm_weight * automaton.weight.max(initial=-1e4)
+            penalty = min(search.word_penalty, search.most_per_word - cheapest)
+            laid_out = lay_out(automaton, network, search.lm_weight, penalty)
             tasks[language] = Task(
                 automaton, words, SearchGraph(network, laid_out, automaton.start)
             )

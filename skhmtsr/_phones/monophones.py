@@ -35,6 +35,7 @@ from skhmtsr._tying.similarity import group_across_languages
 _FLAT_PASSES = 10
 SETTLING_PASSES = 3
 _AUTO = {"lm_weight": (11.0, 18.0), "word_penalty": (0.0, 12.0)}  # without and with context
+_MOST_PER_WORD = (60.0, 100.0)
 _MOST_UNSEEN = 20_000  # words of the lexicon that an estimated bigram takes in beside its text's
 _PHONE_SEARCH = SearchSettings(beam=80.0, word_penalty=0.0, lm_weight=5.0, max_active=3000)
 
@@ -100,7 +101,8 @@ class PhoneHMM(TrainedFromScratch):
         Multiplies the frames' log scores.
     word_penalty : float or "auto", default="auto"
         Taken off the log score for each word. Raise it against insertions. "auto" is 0, or 12
-        once phones depend on their context.
+        once phones depend on their context, and less in a large word loop, where every word is
+        costly already.
     beam : float or None, default=160.0
         Tokens this far below the best log score are dropped. None keeps all.
     max_active : int or None, default=5000
@@ -203,6 +205,8 @@ class PhoneHMM(TrainedFromScratch):
         names = ("acoustic_scale", "max_active", "identify_language", *_AUTO)
         given = {name: getattr(self, name) for name in names}
         chosen = {name: _AUTO[name][in_context] for name in _AUTO if given[name] == "auto"}
+        if "word_penalty" in chosen:
+            chosen["most_per_word"] = _MOST_PER_WORD[in_context]
         return SearchSettings.of(self, **given | chosen)
 
     def _unit_of(self, language: str | None) -> dict[str, int]:

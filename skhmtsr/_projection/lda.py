@@ -18,6 +18,7 @@ from skhmtsr._core.stored import stored
 from skhmtsr._features.context import splice
 from skhmtsr._frontend.base import FeatureTransformer
 from skhmtsr._graph.lexicon import Lexicon
+from skhmtsr._graph.units import N_SILENT
 from skhmtsr._io.items import as_collection, describe, feature_items
 from skhmtsr._io.utterance import Utterance
 from skhmtsr._phones import PhoneHMM
@@ -99,7 +100,8 @@ class LDAProjector(FeatureTransformer, KeepsFitted):
         aligner = _default_aligner(utterances, y) if self.estimator is None else self.estimator
         fitted, X = fit_or_keep(aligner, utterances, y, self)
         positions, paths = state_labels(split_pipeline(fitted)[1], X, y)
-        labels = [path.pdf for path in paths]
+        # Silence is the largest class and the least Gaussian: it would set the directions.
+        labels = [np.where(p.trellis.unit[p.node] < N_SILENT, -1, p.pdf) for p in paths]
         return [
             stretched(utterances[i].data, len(pdf))
             for i, pdf in zip(positions, labels, strict=True)
