@@ -48,6 +48,7 @@ def add_inputs(parser: argparse.ArgumentParser, *, transcripts: bool = True) -> 
 
 def plain(text: str) -> str:
     """Return text in lower case, without the punctuation at either end of a word."""
+    text = text.replace("’", "'")
     marks = "".join({c for c in text if unicodedata.category(c)[0] == "P"})
     return " ".join(filter(None, (word.strip(marks) for word in text.lower().split())))
 

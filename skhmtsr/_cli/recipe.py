@@ -17,7 +17,7 @@ from skhmtsr._recipes import make_recognizer
 from skhmtsr._words import ConnectedDigitDecoder, LeftRightGMMHMM
 
 # Whole words are modelled if there are few, and nearly all that is said is a well-attested one.
-_MOST_WORDS = 200
+_MOST_ISOLATED, _MOST_CONNECTED = 200, 30
 _EXAMPLES_OF_A_WORD = 5
 _ATTESTED_SHARE = 0.9
 
@@ -47,11 +47,11 @@ def _kind(texts: Sequence[str], options: argparse.Namespace) -> str:
     if options.lexicon or options.lm:
         return "phones"
     counts = Counter(word for text in texts for word in text.casefold().split())
-    isolated = all(len(text.split()) == 1 for text in texts)
+    if len(counts) <= _MOST_ISOLATED and all(len(text.split()) == 1 for text in texts):
+        return "connected" if options.grammar else "words"
     attested = sum(n for n in counts.values() if n >= _EXAMPLES_OF_A_WORD)
-    if len(counts) <= _MOST_WORDS and (isolated or attested >= _ATTESTED_SHARE * counts.total()):
-        return "words" if isolated and not options.grammar else "connected"
-    return "phones"
+    is_small = len(counts) <= _MOST_CONNECTED and attested >= _ATTESTED_SHARE * counts.total()
+    return "connected" if is_small else "phones"
 
 
 def _whole_words(estimator: Any) -> Pipeline:

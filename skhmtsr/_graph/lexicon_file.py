@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from itertools import product
 
 Row = tuple[int, str, str]  # line number, word, the rest of the line
 
@@ -14,17 +15,16 @@ _OUTPUT = re.compile(r"\[(\S*)\](\s+|$)")
 _FRACTIONS = re.compile(r"((\d*[.,]\d+([eE][-+]?\d+)?|\d[eE]-\d+)(\s+|$))+")
 _WEIGHTS = re.compile(r"([01]\s+|(?=\d*[.,eE]-?\d))")
 _HTK_ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|['\"\\])")
-_HEADER = re.compile(
-    r"\W*(words?|spelling|orthography|graphemes?|entry)[\"\s]*[\t,; ][\"\s]*"
-    r"(pronunciations?|pron|phones|phonemes|transcription|ipa)\W*$",
-    re.IGNORECASE,
-)
+_WORD_NAMES = r"(words?|spelling|orthography|graphemes?|entry)"
+_PHONE_NAMES = r"(pronunciations?|pron|phones|phonemes|transcription|ipa)"
+_HEADER = re.compile(rf"\W*{_WORD_NAMES}[\"\s]*[\t,; ][\"\s]*{_PHONE_NAMES}\W*$", re.IGNORECASE)
 _TITLE_LINES = 10
 
 
 def parse_lexicon(text: str, source: str) -> Iterator[tuple[str, str]]:
     """Yield each word with one pronunciation, its phones joined by single spaces."""
-    rows = _rows(_content(text), source)
+    lines = _content(text, source)
+    rows = _rows(_named_columns(lines, source) or lines, source)
     weighted = all(_WEIGHTS.match(rest) for _, _, rest in rows)
     entries = []
     for number, word, rest in rows:
@@ -45,7 +45,7 @@ def parse_lexicon(text: str, source: str) -> Iterator[tuple[str, str]]:
     return _without_pauses(entries)
 
 
-def _content(text: str) -> list[tuple[int, str]]:
+def _content(text: str, source: str) -> list[tuple[int, str]]:
     """Return numbered lines, less comments, empty rows, and a header with what is above it."""
     lines = [
         (number, line)
@@ -54,7 +54,13 @@ def _content(text: str) -> list[tuple[int, str]]:
     ]
     for position, (_, line) in enumerate(lines[:_TITLE_LINES]):
         if _HEADER.match(line):
-            return lines[position + 1 :]
+            rows = lines[position + 1 :]
+            # Rows that start with a separator lack their word, unless the header is set in too.
+            if line[0] not in "\t,;" and (
+                gap := next((r for r in rows if r[1][0] in "\t,;"), None)
+            ):
+                raise ValueError(f"{source}, line {gap[0]}: {gap[1]!r:.60} has no word. Add it.")
+            return rows
     # With no header, a title shows only in a table: it has no columns, and a gap below it.
     first = next((i for i, (_, line) in enumerate(lines[:_TITLE_LINES]) if "\t" in line), 0)
     has_gap = first and lines[first][0] > lines[first - 1][0] + 1
@@ -63,6 +69,35 @@ def _content(text: str) -> list[tuple[int, str]]:
         if not any(phones.intersection(line.split()[1:]) for _, line in lines[:first]):
             return lines[first:]
     return lines
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [" ".join(cell.split()) for cell in cells]
+
+
+def _named_columns(lines: list[tuple[int, str]], source: str) -> list[tuple[int, str]] | None:
+    """Keep the words and phones of a table whose header names them among other columns."""
+    for (position, (_, header)), delimiter in product(enumerate(lines[:_TITLE_LINES]), "\t;,"):
+        names = _cells(header[:1000].lower(), delimiter)
+        columns = [
+            [i for i, name in enumerate(names) if re.fullmatch(pattern, name)]
+            for pattern in (_WORD_NAMES, _PHONE_NAMES)
+        ]
+        if list(map(len, columns)) != [1, 1]:
+            continue
+        kept = []
+        for number, line in lines[position + 1 :]:
+            cells = _cells(line, delimiter) + [""] * len(names)
+            word, phones = (cells[i] for (i,) in columns)
+            if not word or any(cells[len(names) :]):
+                raise ValueError(
+                    f"{source}, line {number}: {line!r:.60} does not fit the columns {names}. "
+                    "Give each row a word, and keep its phones in one cell."
+                )
+            kept.append((number, f"{word}\t{phones}"))
+        return kept
+    return None
 
 
 def _delimiter(lines: list[tuple[int, str]]) -> str | None:

@@ -149,3 +149,25 @@ def test_real_dictionaries(corpus_folder):
     lexicon = Lexicon.read(folder / "lexicon.txt", strip_stress=True)
     assert (len(lexicon), len(lexicon.phones), len(lexicon.to_ipa().phones)) == (2604, 39, 39)
     assert not lexicon.missing((folder / "lm_text.txt").read_text().lower().splitlines())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "phones,word\nz e r o,zéro\nn a,NA\n",
+        'My words\n\nNo;Word;Note;IPA\n1;zéro;"a; b";z e r o\n2;NA;;n a\n',
+        "word\tphones\tchecked\nzéro\tz e r o\tyes\nNA\tn a\n",
+    ],
+)
+def test_a_header_names_the_columns(tmp_path, text):
+    (tmp_path / "words.csv").write_text(text, "utf-8")
+    assert Lexicon.read(tmp_path / "words.csv") == Lexicon({"zéro": "z e r o", "NA": "n a"})
+
+
+@pytest.mark.parametrize(
+    "text", ["word,phones\n,n a\n", "word\tipa\n\tn a\n", "ipa,word\nn,a,NA\n"]
+)
+def test_a_row_that_does_not_fit_its_header(tmp_path, text):
+    (tmp_path / "words.csv").write_text(text)
+    with pytest.raises(ValueError, match="line 2"):
+        Lexicon.read(tmp_path / "words.csv")
