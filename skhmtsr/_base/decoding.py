@@ -145,11 +145,9 @@ class _Language:
         beam, cap = self.settings.beam or np.inf, self.settings.max_active or _UNLIMITED
         yield beam, cap
         automaton, network = self.task.automaton, self.task.graph.network
-        # Under an n-gram any word may end a sentence: none did because the audio stops mid-word.
-        if (automaton.backoff < 0).all():
-            yield 2 * beam, min(2 * cap, _UNLIMITED)
-            if len(automaton.final) * len(network.states) < _SMALL or cap == _UNLIMITED:
-                yield np.inf, _UNLIMITED
+        yield 2 * beam, min(2 * cap, _UNLIMITED)
+        if len(automaton.final) * len(network.states) < _SMALL or cap == _UNLIMITED:
+            yield np.inf, _UNLIMITED
 
     def _token_passing(
         self, frames: _Frames, n_best: int

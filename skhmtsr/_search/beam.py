@@ -124,7 +124,11 @@ class BeamSearch:
             ):
                 self._more_tokens() if status == k.TOKENS_FULL else self._more_lattice()
         n_nodes, n_links = counters[k.N_NODES], counters[k.N_LINKS]
-        best = self._tokens[self._live()][counters[k.BEST] :][:1, k.ORIGIN]
+        last_resort = int(n_nodes) - 1, -np.inf
+        if counters[k.N_TOKENS]:
+            best = self._live().start + counters[k.BEST]
+            node, (score, ahead) = int(self._tokens[best, k.ORIGIN]), self._values[best]
+            last_resort = node, float(score - ahead - self._node_scores[node, 0])
         return Lattice(
             self._nodes[:n_nodes],
             self._node_scores[:n_nodes],
@@ -132,5 +136,5 @@ class BeamSearch:
             self._link_scores[:n_links],
             self.graph.network.word,
             n_frames,
-            int(best[0]) if len(best) else int(n_nodes) - 1,
+            last_resort,
         )

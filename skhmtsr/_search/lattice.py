@@ -76,7 +76,7 @@ class Lattice:
     link_scores: Array
     word: Array  # per rank
     n_frames: int
-    last_resort: int  # the node where the best unfinished word began
+    last_resort: tuple[int, float]  # where the best unfinished word began, and its score so far
 
     @cached_property
     def _ends(self) -> list[tuple[int, float]]:
@@ -92,7 +92,7 @@ class Lattice:
 
     @property
     def _exits(self) -> list[tuple[int, float]]:
-        return self._ends or [(self.last_resort, 0.0)]
+        return self._ends or [self.last_resort]
 
     def _path(self, chosen: Sequence[int], score: float) -> WordPath:
         before, after, rank = self.links[chosen].T

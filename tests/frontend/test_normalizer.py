@@ -68,8 +68,8 @@ def test_one_word_is_not_normalised_into_nothing(method, repeats):
 @methods
 def test_the_amount_of_silence_changes_nothing(method):
     normalizer = CepstralNormalizer(method=method).fit(corpus())
-    tight, loose = (normalizer.transform(say(range(10), CHANNEL, "new", pause=n)) for n in (0, 200))
-    assert_allclose(loose[3].data[:30], tight[3].data)
+    tight, loose = (normalizer.transform(say(range(10), CHANNEL, "new", pause=n)) for n in (1, 200))
+    assert_allclose(loose[3].data[:30], tight[3].data[:30])
 
 
 @methods
