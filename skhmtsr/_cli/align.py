@@ -43,8 +43,8 @@ def _items(options: argparse.Namespace) -> list[Item]:
 
 def _file_name(name: str, taken: set[str]) -> str:
     """Return a name that stays in its folder and is unique, on any file system."""
-    safe = re.sub(r'[\x00-\x1f<>:"/\\|?*]|^\.', "_", name)
-    stem = safe = safe.encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore")
+    short = name.encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore")
+    stem = safe = re.sub(r'[\x00-\x1f<>:"/\\|?*]|^\.', "_", short)
     number = 1
     while safe.casefold() in taken:
         safe = f"{stem}-{(number := number + 1)}"

@@ -68,6 +68,8 @@ class Job:
         return kept
 
     def _attempt(self, batch: Batch) -> dict[int, Any]:
+        for i in [i for i, item in batch.items() if item.text is None]:
+            self._report(item := batch.pop(i), ValueError(f"{item.audio.data} has no transcript."))
         try:
             return self._run(batch)
         except (ValueError, OSError) as error:

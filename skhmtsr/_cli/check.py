@@ -29,6 +29,7 @@ _FEW_EXAMPLES = 3
 # Each kind of finding: whether it is an error, what it means, and what to do.
 _KINDS = {
     "unreadable": (True, "audio that cannot be read", "Correct the paths or replace the files."),
+    "no-transcript": (True, "audio without a transcript", "Add one, or move the file away."),
     "unknown-word": (True, "words that the lexicon lacks", "Add them, or lose their utterances."),
     "too-short": (
         True,
@@ -173,10 +174,12 @@ def _print(summary: dict[str, Any], n_shown: int | None) -> None:
 
 def run(options: argparse.Namespace, console: Console) -> int:
     """Read every recording and transcript. The status is 1 if training would lose some."""
-    items = read_items(options)
+    listed = read_items(options)
+    items = [item for item in listed if item.text is not None]
     recipe = choose([str(item.text) for item in items], options)
     words = Counter(word for item in items for word in str(item.text).split())
     heard, findings = _listen_to_all(items, console)
+    findings += [("no-transcript", item.audio.data) for item in listed if item.text is None]
     findings += [*_audio_findings(heard), *_text_findings(items, words)]
     findings += _model_findings(recipe, heard, words)
     problems = [
@@ -185,7 +188,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
         if (cases := [case for found, case in findings if found == kind])
     ]
     summary = {
-        "n_utterances": len(items),
+        "n_utterances": len(listed),
         "n_speakers": len({item.audio.speaker for item in items} - {None}),
         "n_words": words.total(),
         "n_different_words": len(words),

@@ -16,6 +16,7 @@ _ADVICE = (
     (r"train with sample_rate=(\d+)", r"train with --set sample_rate=\1"),
     (r"^\w+ cannot use (.*?) \(see skipped_\)", r"cannot use \1 ('skhmtsr check' lists them)"),
     (r"utterance \d+ \((.+?)\)(?=[:.,;]? |\.?$)", r"\1"),  # the number counts within a batch
+    (r"\.{4}", "..."),
     (r" load reads what skhmtsr\.save wrote.*", " Give a file that 'skhmtsr train' wrote."),
 )
 

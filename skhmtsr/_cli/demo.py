@@ -39,8 +39,8 @@ def _recordings(source: str, console: Console) -> Bunch:
         corpus = datasets.fetch_fsdd()
     else:
         corpus = open_corpus(source)
-    if corpus.target is None:
-        raise ValueError(f"{source} has no transcripts. Give a manifest with a 'text' column.")
+    if corpus.target is None or None in corpus.target:
+        raise ValueError(f"{source} lacks transcripts. Give a manifest with a 'text' column.")
     for i, utterance in enumerate(corpus.data):
         samples, rate = waveform(utterance, i)
         corpus.data[i] = replace(utterance, data=samples, sample_rate=rate, start=None, end=None)

@@ -53,10 +53,10 @@ def run(options: argparse.Namespace, console: Console) -> int:
     speakers = [item.audio.speaker for item in items]
     report = error_report(y_true, y_pred, speakers=speakers, ids=[item.id for item in items])
     groups = speakers if len(set(speakers)) >= _SPEAKERS_TO_RESAMPLE else None
-    rate, low, high = bootstrap_interval(y_true, y_pred, speakers=groups)
+    interval = bootstrap_interval(y_true, y_pred, speakers=groups)[1:] if len(items) > 1 else None
     if options.format == "json":
         summary: dict[str, Any] = _counts(report.total)
-        summary |= {"interval": [low, high], "n_failed": job.n_failed}
+        summary |= {"interval": interval, "n_failed": job.n_failed}
         summary["speakers"] = {name: _counts(own) for name, own in report.by_speaker.items()}
         if options.errors:
             summary["errors"] = [
@@ -69,6 +69,8 @@ def run(options: argparse.Namespace, console: Console) -> int:
         if options.errors and report.total.n_errors:
             print(report.format_alignments(), end="\n\n")
         over = "speakers" if groups else "utterances"
-        print(f"{report}\n\nWord error rate {rate:.2%}", end=" ")
-        print(f"(95% interval {low:.2%} to {high:.2%}, over {over})")
+        doubt = (
+            " (95% interval {:.2%} to {:.2%}, over {})".format(*interval, over) if interval else ""
+        )
+        print(f"{report}\n\nWord error rate {report.total.word_error_rate:.2%}{doubt}")
     return int(job.n_failed > 0)

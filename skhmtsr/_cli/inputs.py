@@ -20,7 +20,7 @@ _LISTS = (".csv", ".tsv", ".txt", ".gz", ".scp", ".fileids", ".transcription")
 
 
 class Item(NamedTuple):
-    """An utterance whose audio is still on disk, and what was said, if that is known."""
+    """An utterance whose audio is still on disk, and what was said: None if that is missing."""
 
     audio: Utterance
     text: str | None
@@ -78,27 +78,27 @@ def _with_unique_ids(items: Sequence[Item]) -> list[Item]:
 
 
 def read_items(options: argparse.Namespace, *, transcripts: bool = True) -> list[Item]:
-    """Return the utterances of all inputs, in order. Audio files need not exist."""
+    """Return the utterances of all inputs, in order. Some may lack their audio or their text."""
     paths = [Path(name).expanduser() for name in options.inputs]
     files = [Entry(path.absolute(), str(path)) for path in paths if not _is_corpus(path)]
-    lone, items = iter(to_bunch(files).data), []
+    lone, items = iter(to_bunch(files).data), list[Item]()
     for path in paths:
         if _is_corpus(path):
             corpus = open_corpus(str(path), options.encoding)
             texts = [None] * len(corpus.data) if corpus.target is None else corpus.target
-            found = list(map(Item, corpus.data, texts))
+            items += map(Item, corpus.data, texts)
         else:
             text = transcript_beside(path, options.encoding) if transcripts else None
-            found = [Item(next(lone), text)]
-        if transcripts and found[0].text is None:
-            path.stat()  # a mistyped name is the likelier cause
-            raise ValueError(
-                f"{path} has no transcripts. Give a manifest with a 'text' column, or put a .txt "
-                "file beside each recording."
-            )
-        items += found
+            items.append(Item(next(lone), text))
+    if transcripts and all(item.text is None for item in items):
+        paths[0].stat()  # a mistyped name is the likelier cause
+        raise ValueError(
+            f"{paths[0]} has no transcripts. Give a manifest with a 'text' column, or put a .txt "
+            "file beside each recording."
+        )
     for i, (audio, text) in enumerate(items):
         if audio.speaker is None:
             audio = replace(audio, speaker=options.speaker)
-        items[i] = Item(audio, plain(text) if transcripts and options.plain else text)
+        text = text if transcripts else ""
+        items[i] = Item(audio, plain(text) if text and options.plain else text)
     return _with_unique_ids(items)

@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -100,6 +101,8 @@ def open_model(options: argparse.Namespace) -> Any:
     allowed = [name for name in root._search_parameters if name != "n_jobs"]
     lexicon = read_lexicon(options, getattr(root, "phones_", ()))
     sentences = read_sentences(options)
+    if lexicon is None and sentences is None:  # training has said so, and nothing has changed
+        warnings.filterwarnings("ignore", "The language model has words that are not in")
     slot = "grammar" if options.grammar and "grammar" in allowed else "language_model"
     for name, value in ("lexicon", lexicon), (slot, sentences):
         if value is None:

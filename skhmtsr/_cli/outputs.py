@@ -70,10 +70,9 @@ def _record(item: Item, result: Hypothesis | Alignment) -> dict[str, Any]:
 
 
 def _json(results: Results) -> Iterator[str]:
-    """Yield one array, with a line for each utterance."""
-    yield "["
+    """Yield one array, with a line for each utterance. There is at least one."""
     for i, (item, result) in enumerate(results):
-        yield f"{',' * bool(i)}\n{json.dumps(_record(item, result), ensure_ascii=False)}"
+        yield f"{',' if i else '['}\n{json.dumps(_record(item, result), ensure_ascii=False)}"
     yield "\n]\n"
 
 

@@ -27,7 +27,7 @@ def _lists_in(folder: Path, encoding: str | None) -> list[Path]:
     ]
 
 
-def _read(path: Path, encoding: str | None) -> list[Entry]:
+def _read(path: Path, encoding: str | None, allow_missing: bool) -> list[Entry]:
     if not path.exists():
         raise FileNotFoundError(f"There is no corpus at {path}. Give a manifest or a folder.")
     if path.is_dir():
@@ -39,7 +39,8 @@ def _read(path: Path, encoding: str | None) -> list[Entry]:
                 f"{path} holds several lists of utterances. Load one of them: "
                 f"{', '.join(map(str, lists))}."
             )
-        return _read(lists[0], encoding) if lists else read_folder(path, encoding)
+        read = _read if lists else read_folder
+        return read(lists[0] if lists else path, encoding, allow_missing)
     if path.name == "wav.scp":
         return read_kaldi(path.parent, encoding)
     if path.suffix.lower() == ".fileids":
@@ -76,7 +77,8 @@ def load_corpus(
         The code page of text files that are not Unicode, such as ``"cp1252"``.
     allow_missing : bool, default=False
         Keep utterances whose audio file does not exist and list them in ``missing``, instead
-        of raising ``FileNotFoundError``.
+        of raising ``FileNotFoundError``. So too for audio in a folder that lacks its transcript
+        or label, whose ``target`` is then None.
 
     Returns
     -------
@@ -88,9 +90,9 @@ def load_corpus(
         speakers : ndarray
             The speaker of each utterance, or None where it is unknown.
         missing : dict
-            A message for each position in ``data`` whose audio file does not exist.
+            A message for each position in ``data`` that lacks its audio or its transcript.
     """
-    entries = _read(Path(path).expanduser(), encoding)
+    entries = _read(Path(path).expanduser(), encoding, allow_missing)
     if not entries:
         raise ValueError(
             f"{path} has no utterances. Give a list with at least one row, or a folder of audio "
@@ -106,4 +108,7 @@ def load_corpus(
             f"{next(iter(missing.values()))} ({len(missing)} of {len(entries)} utterances lack "
             "their audio). Correct the paths, or list them all with allow_missing=True."
         )
+    if any(entry.text is not None for entry in entries):
+        bare = {i: entry for i, entry in enumerate(entries) if entry.text is None}
+        missing |= {i: f"{entry.where} has no transcript" for i, entry in bare.items()}
     return Bunch(**to_bunch(entries, language), missing=missing)

@@ -90,9 +90,9 @@ def to_bunch(entries: Sequence[Entry], language: str | None = None) -> Bunch:
         )
         for entry, name in zip(entries, _ids(entries), strict=True)
     ]
-    texts = [" ".join(words_of(entry.text)) for entry in entries if entry.text is not None]
+    texts = [entry.text and " ".join(words_of(entry.text)) for entry in entries]
     return Bunch(
         data=object_array(data),
-        target=object_array(texts) if texts else None,
+        target=None if set(texts) <= {None} else object_array(texts),
         speakers=object_array([entry.speaker for entry in entries]),
     )

@@ -29,9 +29,10 @@ def transcript_beside(audio: Path, encoding: str | None) -> str | None:
 
 
 def _with_transcripts(
-    folder: Path, transcripts: dict[Path, Path | None], encoding: str | None
+    folder: Path, transcripts: dict[Path, Path | None], encoding: str | None, allow_missing: bool
 ) -> list[Entry]:
-    if absent := [path for path, transcript in transcripts.items() if transcript is None]:
+    absent = [path for path, transcript in transcripts.items() if transcript is None]
+    if absent and not allow_missing:
         raise ValueError(
             f"{len(absent)} of {len(transcripts)} audio files have no .txt or .lab beside them, "
             f"such as {absent[0]}. Add the transcripts or move those files away."
@@ -40,25 +41,24 @@ def _with_transcripts(
         Entry(
             path,
             str(path),
-            _transcript(transcript, encoding),
+            _transcript(transcript, encoding) if transcript else None,
             speaker=nfc("/".join(path.relative_to(folder).parts[:-1])) or None,
         )
         for path, transcript in transcripts.items()
-        if transcript
     ]
 
 
-def _labelled(folder: Path, path: Path) -> Entry:
+def _labelled(folder: Path, path: Path, allow_missing: bool) -> Entry:
     names = [nfc(name) for name in path.relative_to(folder).parts[:-1]]
-    if not names:
+    if not names and not allow_missing:
         raise ValueError(
             f"{path} has no label, while other audio in {folder} is in a folder per label. "
             "Move it into one, or list the files in a manifest."
         )
-    return Entry(path, str(path), names[0], speaker="/".join(names[1:]) or None)
+    return Entry(path, str(path), *names[:1], speaker="/".join(names[1:]) or None)
 
 
-def read_folder(folder: Path, encoding: str | None) -> list[Entry]:
+def read_folder(folder: Path, encoding: str | None, allow_missing: bool) -> list[Entry]:
     """Return the audio below a folder, with whatever transcripts or labels it has."""
     folder = folder.absolute()
     paths = list(audio_files(folder))
@@ -68,7 +68,7 @@ def read_folder(folder: Path, encoding: str | None) -> list[Entry]:
         for path in paths
     }
     if any(transcripts.values()):
-        return _with_transcripts(folder, transcripts, encoding)
+        return _with_transcripts(folder, transcripts, encoding, allow_missing)
     if all(path.parent == folder for path in paths):
         return [Entry(path, str(path)) for path in paths]
-    return [_labelled(folder, path) for path in paths]
+    return [_labelled(folder, path, allow_missing) for path in paths]

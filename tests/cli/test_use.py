@@ -187,3 +187,19 @@ def test_the_real_process_writes_utf8_under_any_locale(files, tmp_path):
     environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
     done = subprocess.run(command, capture_output=True, env=environment, check=True)
     assert (done.stdout.decode().strip(), done.stderr) == (f"ചി\t{text}", b"")
+
+
+def test_a_folder_with_a_transcript_missing(run, files, tmp_path):
+    (folder := tmp_path / "in" / "ann").mkdir(parents=True)
+    for (path, text, _), name in zip(files.test.rows, ["../a", "b", "c"], strict=False):
+        shutil.copy(path, folder / f"{name}.wav")
+        assert run("transcribe", files.model, folder.parent).status == 0
+        if name != "b":
+            (folder / f"{name}.txt").write_text(text)
+    done = run("align", files.model, folder.parent, "-f", "json")
+    assert [record["speaker"] for record in json.loads(done.out)] == [None, "ann"]
+    assert done.status == 1 and "b.wav has no transcript" in done.errors[0]
+    assert "without a transcript (1)" in run("check", folder.parent).out
+    assert run("evaluate", files.model, folder / "c.wav").out.endswith("%\n")
+    corpus = datasets.load_corpus(folder.parent, allow_missing=True)
+    assert list(corpus.missing) == [1] and corpus.target[1] is None
