@@ -108,6 +108,14 @@ def decode(model, utterances, arpa_path, *, flags=()):
     return Result([found[i] for i in range(len(utterances))], feature_seconds, seconds)
 
 
+def size(model):
+    """Return the number of states, and of Gaussian parameters and mixture weights."""
+    content = (model.parameters / "means").read_bytes()
+    after_header = content.index(b"endhdr\n") + len(b"endhdr\n") + 4  # and a byte-order mark
+    n_states, _, n_mix, width = np.frombuffer(content, "<i4", 4, after_header).tolist()
+    return n_states, n_states * (n_mix * (2 * width + 1) - 1)
+
+
 def _etc(folder, suffix):
     return folder / "etc" / f"{_NAME}{suffix}"
 

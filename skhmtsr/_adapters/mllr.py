@@ -61,7 +61,7 @@ class MLLRAdapter(FeatureAdapter):
         The frames that a full or block transform needs; a diagonal one needs a quarter of them
         and a bias a twentieth. A class with fewer uses its parent's transform, and the root a
         simpler shape.
-    prior_frames : float, default=300.0
+    prior_frames : float, default=150.0
         Draws each transform towards its parent's, and the root's towards the identity, with the
         weight of this many frames. At 0 the estimate is plain maximum likelihood.
     variances : bool, default=False
@@ -91,7 +91,7 @@ class MLLRAdapter(FeatureAdapter):
         n_blocks: int = 3,
         n_classes: int = 32,
         min_frames: float = 500.0,
-        prior_frames: float = 300.0,
+        prior_frames: float = 150.0,
         variances: bool = False,
         constrained: bool = False,
         n_passes: int = 1,

@@ -1,0 +1,62 @@
+"""Measure the word error rate of the phone recognisers, all with their default settings.
+
+    SKHMTSR_DATA=/path/to/corpora python examples/benchmarks/bench_accuracy.py an4 malayalam
+
+Times are CPU seconds on one core, from audio in memory; the triphones' leave out the monophones'.
+``--wide`` also decodes with twice the beam and ten times the tokens.
+"""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from _common import front_end, print_table, real, seconds
+from _timing import timed
+from sklearn.metrics import roc_auc_score
+from sklearn.pipeline import make_pipeline
+from threadpoolctl import threadpool_limits
+
+from skhmtsr import PhoneHMM, TriphoneClusterer, decode, make_recognizer, metrics
+
+
+def evaluate(model, test):
+    """Return the error rate, how well confidence tells right words from wrong, and the speed."""
+    decoding, found = timed(lambda: decode(model, test.data), 1)
+    report = metrics.error_report(test.target, [hypothesis.text for hypothesis in found])
+    right = [said == heard for pairs in report.alignments for said, heard in pairs if heard]
+    area = roc_auc_score(right, [word.confidence for each in found for word in each.words])
+    return [100 * report.total.word_error_rate, area, seconds(test.data).sum() / decoding]
+
+
+def measure(data, wide):
+    def row(name, model):
+        training = timed(lambda: model.fit(data.train.data, data.train.target), 1)[0]
+        return [name, model[-1].n_parameters_, *evaluate(model, data.test), training]
+
+    phones = PhoneHMM(data.lexicon, data.language_model)
+    yield row("monophones", make_pipeline(front_end(), phones))
+    tied = make_pipeline(front_end(), TriphoneClusterer(phones))
+    yield row("triphones", tied)
+    if wide:
+        tied[-1].estimator_.set_params(beam=2 * phones.beam, max_active=10 * phones.max_active)
+        yield ["triphones, wide beam", "", *evaluate(tied, data.test), ""]
+    yield row("make_recognizer", make_recognizer(data.lexicon, data.language_model))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("corpora", nargs="+")
+    parser.add_argument("--wide", action="store_true")
+    options = parser.parse_args()
+    for name in options.corpora:
+        data = real(Path(os.environ.get("SKHMTSR_DATA", "."), name))
+        header = [name, "Parameters", "WER, %", "Confidence AUC", "Times real time", "Train, s"]
+        with threadpool_limits(1):
+            print_table(header, list(measure(data, options.wide)))
+
+
+if __name__ == "__main__":
+    main()
