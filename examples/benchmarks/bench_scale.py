@@ -61,7 +61,10 @@ def fit_in_fresh_process(model, folder, y, step):
 
 
 def tasks(folder):
-    """Yield a name, a model, a folder of features and the transcripts. Passes never stop early."""
+    """Yield a name, a model, a folder of features and the transcripts.
+
+    Passes never stop early, and the models are small enough for a tenth of the speech to fill.
+    """
 
     def stored(name):
         corpus = _common.real(DATA / name)
@@ -74,7 +77,8 @@ def tasks(folder):
     corpus, data = stored("speechocean")
     phones = PhoneHMM(corpus.lexicon, n_mix=2, tol=0)
     yield "PhoneHMM, speechocean", phones, *data
-    yield "TriphoneClusterer, speechocean", TriphoneClusterer(phones, n_leaves=300, n_mix=2), *data
+    triphones = TriphoneClusterer(phones, n_leaves=300, min_gain=0.0, n_mix=2)
+    yield "TriphoneClusterer, speechocean", triphones, *data
 
 
 def size(all_tasks):
