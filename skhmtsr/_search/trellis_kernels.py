@@ -248,7 +248,7 @@ def forward_backward(
             new[final[i]] = old[final[i]] * math.exp(log_transitions[final_transition[i]]) / total
             counts[final_transition[i]] += weights[u] * new[final[i]]
         old[:] = 0.0
-        low, high = window[stop - 1, 0], window[stop - 1, 1]
+        low, high, weight = window[stop - 1, 0], window[stop - 1, 1], weights[u]
         for t in range(stop - 1, start - 1, -1):
             if n_out + n_states > len(frames):
                 frames = _enlarged(frames, n_out + n_states)
@@ -256,26 +256,26 @@ def forward_backward(
                 shares = _enlarged(shares, n_out + n_states)
             was_low, was_high, kept = window[t - 1, 0], window[t - 1, 1], window[t - 1, 2]
             now_low, now_high, low, high = low, high, n_states, 0
-            for s in range(now_low, now_high):
+            for s in range(U(now_low), U(now_high)):
                 occupancy, new[s] = new[s], 0.0
                 if occupancy < _NEGLIGIBLE * 1e-3:
                     continue
-                frames[n_out], columns[n_out] = t, column[s]
-                shares[n_out] = weights[u] * occupancy
+                frames[U(n_out)], columns[U(n_out)] = t, column[s]
+                shares[U(n_out)] = weight * occupancy
                 n_out += occupancy > _NEGLIGIBLE
                 if t == start:
                     continue
                 fed = 0.0
-                for arc in range(first[s], first[s + 1]):
+                for arc in range(U(first[s]), U(first[s + U(1)])):
                     if was_low <= source[arc] < was_high:
-                        fed += alpha[kept + source[arc]] * chance[arc]
+                        fed += alpha[U(kept + source[arc])] * chance[arc]
                 occupancy /= fed
-                for arc in range(first[s], first[s + 1]):
+                for arc in range(U(first[s]), U(first[s + U(1)])):
                     r = source[arc]
                     if was_low <= r < was_high:
-                        part = occupancy * (alpha[kept + r] * chance[arc])
-                        old[r] += part
-                        counts[transition[arc]] += weights[u] * part
+                        part = occupancy * (alpha[U(kept + r)] * chance[arc])
+                        old[U(r)] += part
+                        counts[U(transition[arc])] += weight * part
                         low, high = min(low, r), max(high, r + 1)
             old, new = new, old
     return frames[:n_out], columns[:n_out], shares[:n_out]

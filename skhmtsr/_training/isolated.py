@@ -2,49 +2,56 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
-from skhmtsr._core.jit import Array
+from skhmtsr._core.jit import Array, offsets, runs
 from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.trellis import Trellis, class_trellis
 from skhmtsr._graph.tying import Tying
 from skhmtsr._graph.units import N_SILENT, Units, left_to_right
 from skhmtsr._training.corpus import Corpus
-from skhmtsr._training.expectation import accumulate_labels, align
-from skhmtsr._training.seeding import N_SILENT_PDFS, equal_segments, with_lower_floor
+from skhmtsr._training.expectation import collect_labelled, frame_labels
+from skhmtsr._training.seeding import N_SILENT_PDFS, with_lower_floor
+
+_ENDPOINT_FLOOR = 0.4  # of the corpus's variance
 
 
-def _endpoints(flat: AcousticModel, corpus: Corpus, shortest: int) -> list[tuple[int, int]]:
-    """Find the word in each clip, with one density for silence and one for all speech."""
+def _endpoints(flat: AcousticModel, corpus: Corpus, shortest: int) -> tuple[Array, Array]:
+    """Count each clip's frames before the word and in it, with one density for all speech."""
     units = Units.with_silence(["speech"], [left_to_right(shortest)])
     tying = Tying.from_pdfs([[0] * N_SILENT_PDFS, [0], [1] * shortest])
-    model = AcousticModel(units, tying, flat.emissions.taken(np.array([0, N_SILENT_PDFS])))
-    trellis = class_trellis(units, tying, [N_SILENT], silence=True)
-    paths = align(model, corpus, [trellis] * len(corpus.lengths))
-    # States are in order along every path, but for the jumps within silence.
-    inside = np.concatenate([path.state for path in paths]) - N_SILENT_PDFS
-    starts = np.append(0, np.cumsum(corpus.lengths)[:-1])
-    before, after = (
-        np.add.reduceat(side.astype(int), starts) for side in (inside < 0, inside >= shortest)
-    )
-    return list(zip(before.tolist(), (corpus.lengths - after).tolist(), strict=True))
+    pair = replace(flat.emissions.taken(np.array([0, N_SILENT_PDFS])), floor=_ENDPOINT_FLOOR)
+    graphs = corpus.graphs([class_trellis(units, tying, [N_SILENT], True)] * len(corpus.lengths))
+    labels, _ = frame_labels(AcousticModel(units, tying, pair), corpus, graphs)
+    pair = pair.updated(corpus.sum(collect_labelled, pair, each=labels))
+    labels, _ = frame_labels(AcousticModel(units, tying, pair), corpus, graphs)
+    speech = np.flatnonzero(np.concatenate([pdf for (pdf,) in labels]))
+    bounds = offsets(corpus.lengths)
+    first = np.searchsorted(speech, bounds)
+    return speech[first[:-1]] - bounds[:-1], np.diff(first)
+
+
+def equal_segments(n_frames: Array, first_pdf: Array, n_pdfs: Array) -> Array:
+    """Share each run of frames equally among its own run of pdfs."""
+    length, first, count = (np.repeat(values, n_frames) for values in (n_frames, first_pdf, n_pdfs))
+    return first + runs(np.zeros_like(n_frames), n_frames) * count // length
 
 
 def segmented(
     flat: AcousticModel, corpus: Corpus, trellises: Sequence[Trellis], silence: bool
 ) -> AcousticModel:
-    """Estimate each state from an equal share of its word's frames."""
-    lengths = corpus.lengths.tolist()
-    shortest = min(trellis.shortest for trellis in trellises)
-    ends = _endpoints(flat, corpus, shortest) if silence else [(0, n) for n in lengths]
-
-    @cache
-    def labels(trellis: Trellis, n_frames: int, start: int, stop: int) -> Array:
-        return equal_segments(n_frames, start, stop, trellis.pdfs[trellis.pdfs >= N_SILENT_PDFS])
-
-    found = [labels(t, n, *span) for t, n, span in zip(trellises, lengths, ends, strict=True)]
-    statistics = accumulate_labels(flat.emissions, corpus, found)
+    """Estimate each state from an equal share of its word's frames, or of a silence's."""
+    before, inside = np.zeros_like(corpus.lengths), corpus.lengths
+    if silence:
+        before, inside = _endpoints(flat, corpus, min(trellis.shortest for trellis in trellises))
+    n_frames = np.column_stack([before, inside, corpus.lengths - before - inside])
+    first_pdf, n_pdfs = np.zeros_like(n_frames), np.full_like(n_frames, N_SILENT_PDFS)
+    words = {trellis: trellis.pdfs[trellis.pdfs >= N_SILENT_PDFS] for trellis in set(trellises)}
+    first_pdf[:, 1] = [words[trellis][0] for trellis in trellises]
+    n_pdfs[:, 1] = [len(words[trellis]) for trellis in trellises]
+    shards = zip(*map(corpus.split, (n_frames, first_pdf, n_pdfs)), strict=True)
+    labels = [[equal_segments(*map(np.ravel, shard))] for shard in shards]
+    statistics = corpus.sum(collect_labelled, flat.emissions, each=labels)
     model = with_lower_floor(flat, statistics, flat.emissions.floor)
     return replace(model, emissions=model.emissions.updated(statistics))

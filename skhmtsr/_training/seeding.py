@@ -65,15 +65,6 @@ def flat_start(
     return AcousticModel(units, tying, pair.taken(is_speech.astype(int)))
 
 
-def equal_segments(n_frames: int, start: int, stop: int, pdfs: Array) -> Array:
-    """Share frames ``start:stop`` equally among a word's pdfs, and the rest among silence's."""
-    labels = np.empty(n_frames, dtype=np.int32)
-    labels[start:stop] = pdfs[np.arange(stop - start) * len(pdfs) // (stop - start)]
-    for a, b in ((0, start), (stop, n_frames)):
-        labels[a:b] = np.arange(b - a) * N_SILENT_PDFS // max(b - a, 1)
-    return labels
-
-
 def with_durations(
     model: AcousticModel, paths: Sequence[Path], weights: Array, tabulated: bool = False
 ) -> AcousticModel:

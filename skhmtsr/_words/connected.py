@@ -73,12 +73,12 @@ class ConnectedDigitDecoder(WordModel):
     word_penalty : float, default=30.0
         Taken off the log score for each word. Raise it against insertions.
     duration_weight : float, default=0.0
-        The weight of Gamma state durations in the search.
+        The weight of Gamma state durations in the search. Useful values are 1 to 3.
     n_words, min_words, max_words : int, optional
         The number of words in every utterance, or its limits.
     rejection_threshold : float, optional
         Reject an utterance, leaving its transcript empty, when its path scores more than this
-        below the best of all states, on average over the frames of speech.
+        below the best of all states, on average over the frames of speech. Start from 3.
     n_jobs : int, optional
         Jobs for training and decoding. The result does not depend on it.
     verbose : int, default=0
