@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.special import xlogy
 
 from skhmtsr._core.jit import Array
+from skhmtsr._emissions.categorical import Categoricals, Divergence
 from skhmtsr._emissions.mixtures import Scaling
 from skhmtsr._graph.tying import FIRST, LAST, N_PLACES
 from skhmtsr._graph.units import N_SILENT, SILENCE, Units
@@ -14,6 +16,8 @@ from skhmtsr._training.corpus import Corpus, Shard
 from skhmtsr._training.expectation import Path, grouped_sums, spans
 
 PLACE, LEFT, CENTRE, RIGHT, STATE = range(5)  # columns of a context
+# A divergence is no likelihood, so this factor was chosen on development speech.
+_KL_GAIN = 0.5
 
 
 class Criterion(Protocol):
@@ -51,8 +55,41 @@ class GaussianCriterion:
         return len(self.scaling.centre) * float(np.log(n_frames))
 
 
+@dataclass(frozen=True)
+class KLCriterion:
+    """Minus the summed KL(y || z) from the best categorical y, the frames' geometric mean."""
+
+    divergence: Divergence
+
+    def terms(self, X: Array) -> Array:
+        return self.divergence.read(X)[:, : X.shape[1]]
+
+    def fit(self, sums: Array) -> Array:
+        count = sums[..., 0]
+        logs = sums[..., 1:] / np.maximum(count, 1e-10)[..., None]
+        return count * np.logaddexp.reduce(logs, axis=-1)
+
+    def description_length(self, n_frames: float) -> float:
+        return _KL_GAIN * float(np.log(n_frames))
+
+
+@dataclass(frozen=True)
+class ReverseKLCriterion(KLCriterion):
+    """Minus the summed KL(z || y) from the frames' mean y, but for terms that no split changes."""
+
+    def terms(self, X: Array) -> Array:
+        return self.divergence.read(X)[:, X.shape[1] :]
+
+    def fit(self, sums: Array) -> Array:
+        count, totals = sums[..., 0], np.maximum(sums[..., 1:], 0)
+        return xlogy(totals, totals / np.maximum(count, 1e-10)[..., None]).sum(axis=-1)
+
+
 def criterion_for(emissions: Any) -> Criterion:
     """Return the criterion that suits a kind of pdf."""
+    if isinstance(emissions, Categoricals):
+        is_reverse = emissions.divergence.kind == "reverse"
+        return (ReverseKLCriterion if is_reverse else KLCriterion)(emissions.divergence)
     return GaussianCriterion(emissions.scaling, emissions.floor)
 
 
