@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.pipeline import Pipeline
 
 from skhmtsr._adapters import SpeakerAdaptiveTrainer
 from skhmtsr._frontend import CepstralNormalizer, DeltaStacker, MFCCExtractor
 from skhmtsr._phones import PhoneHMM, TriphoneClusterer
-from skhmtsr._projection import LDAProjector
 
 
 def make_recognizer(
@@ -15,10 +14,11 @@ def make_recognizer(
 ) -> Pipeline:
     """Return the most accurate recipe from audio to words, as an unfitted Pipeline.
 
-    Its steps are ``mfcc``, ``normalizer``, ``lda`` (a projection of spliced frames, learnt from
-    the alignments of a first triphone model) and ``recognizer`` (speaker-adaptively trained
-    triphones). Trees and mixtures grow only as far as the data support, so the same recipe suits
-    minutes and hours. Set ``Utterance.speaker``, in training and in use, to get the most of it.
+    Its steps are ``mfcc``, ``deltas``, ``normalizer`` and ``recognizer``. The last trains
+    monophones, then small triphones, then a transform for each speaker, and ties and trains the
+    final triphones on the transformed features. Trees and mixtures grow only as far as the data
+    support, so the same recipe suits minutes and hours. Set ``Utterance.speaker``, in training
+    and in use, to get the most of it.
 
     Parameters
     ----------
@@ -35,19 +35,14 @@ def make_recognizer(
     -------
     Pipeline
     """
-
-    def triphones(n_mix: int) -> TriphoneClusterer:
-        phones = PhoneHMM(
-            lexicon, language_model, n_mix=2, n_iter=1, n_jobs=n_jobs, verbose=verbose
-        )
-        return TriphoneClusterer(phones, n_mix=n_mix, verbose=verbose)
-
-    aligner = make_pipeline(DeltaStacker(), triphones(4))
+    phones = PhoneHMM(lexicon, language_model, n_mix=4, n_iter=2, n_jobs=n_jobs, verbose=verbose)
+    first_pass = TriphoneClusterer(phones, n_mix=2, n_iter=0, verbose=verbose)
+    adaptive = SpeakerAdaptiveTrainer(first_pass, n_iter=3, verbose=verbose)
     return Pipeline(
         [
             ("mfcc", MFCCExtractor(n_jobs=n_jobs)),
+            ("deltas", DeltaStacker()),
             ("normalizer", CepstralNormalizer()),
-            ("lda", LDAProjector(aligner, context=3, n_jobs=n_jobs)),
-            ("recognizer", SpeakerAdaptiveTrainer(triphones(8), verbose=verbose)),
+            ("recognizer", TriphoneClusterer(adaptive, verbose=verbose)),
         ]
     )

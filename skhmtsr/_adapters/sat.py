@@ -82,7 +82,7 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
         structure: str = "full",
         n_blocks: int = 3,
         min_frames: float = 300.0,
-        prior_frames: float = 100.0,
+        prior_frames: float = 30.0,
         n_passes: int = 2,
         min_words: int = 3,
         confidence_weighting: bool = True,
