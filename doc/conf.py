@@ -29,7 +29,7 @@ autodoc_typehints = "none"
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
-    "ignore_pattern": r"_common\.py",
+    "ignore_pattern": r"(^|[/\\])_[^/\\]*$",
     "download_all_examples": False,
     "write_computation_times": False,
 }

@@ -6,6 +6,8 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+import skhmtsr
+
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.S | re.M)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "doc").glob("*.md"))]
@@ -30,3 +32,10 @@ def test_snippets_run(page, tmp_path, monkeypatch):
 def test_readme_links_lead_somewhere():
     for target in re.findall(r"\]\((?!http)([^)#]+)", text_of(ROOT / "README.md")):
         assert (ROOT / target).exists(), target
+
+
+def test_reference_lists_every_public_name():
+    listed = set(text_of(ROOT / "doc" / "api.md").split())
+    for name in set(skhmtsr.__all__) - {"__version__"}:
+        inside = getattr(getattr(skhmtsr, name), "__all__", None)
+        assert listed >= ({f"{name}.{each}" for each in inside} if inside else {name})
