@@ -23,7 +23,7 @@ def move_nearest(
     means: OutMat64,
     counts: OutVec64,
 ) -> None:
-    """Update at the rate ``alpha``, or 1 / (n + prior_ratio) if that is 0. Pdf -1 is passed over."""
+    """Update at the rate ``alpha``, or 1 / (n + prior_ratio) if that is 0. Skip pdf -1."""
     for t in range(len(Z)):
         if pdf[t] < 0:
             continue

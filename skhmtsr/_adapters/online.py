@@ -1,5 +1,6 @@
 """In-service adaptation."""
 
+import copy
 from dataclasses import replace
 from typing import Any, Self
 
@@ -112,7 +113,8 @@ class OnlineAdapter(Stage):
         utterances = self._start(X, y, allow_empty=True)
         self._acoustic = self._inner._acoustic
         self.counts_, self.n_seen_ = np.zeros(len(self._acoustic.emissions.weights)), 0
-        return self._stream(utterances, y)
+        # An estimator trained just now has already warned about the same utterances.
+        return self._stream(utterances, y, quiet=not is_fitted(self.estimator))
 
     def partial_fit(self, X: Any, y: Any = None, classes: Any = None) -> Self:
         """Go on learning from X in order. The first call is ``fit``.
@@ -152,7 +154,10 @@ class OnlineAdapter(Stage):
         check_is_fitted(self)
         if not self._has_phones:
             raise TypeError("Only a model of phones can take new words; this one has whole words.")
-        self._root.set_params(lexicon=lexicon, language_model=language_model)
+        words = {"lexicon": lexicon, "language_model": language_model}
+        # Compiled on a copy first, so that words it cannot take leave the model as it was.
+        copy.copy(self._root).set_params(**words)._head().decoder(self._acoustic)
+        self._root.set_params(**words)
         return self
 
     def _add_diphones(self) -> None:
@@ -165,7 +170,7 @@ class OnlineAdapter(Stage):
         self._acoustic.tying.cache["covered"] = list(vocabularies)
         self.counts_ = self.counts_[old.components(parent)]
 
-    def _stream(self, utterances: list[Utterance], y: Any) -> Self:
+    def _stream(self, utterances: list[Utterance], y: Any, quiet: bool = False) -> Self:
         given = None if y is None else self._head().references(y, utterances)
         if self.diphones and self._has_phones:
             self._add_diphones()
@@ -173,7 +178,7 @@ class OnlineAdapter(Stage):
         for i, utterance in enumerate(as_seen(self._inner, utterances)):
             view = View([i], self._acoustic, [utterance])
             tally.include(self._learn(view, self._references(view, given, None)[0]))
-        self.skipped_ = tally.report(self, required=False)
+        self.skipped_ = tally.skipped if quiet else tally.report(self, required=False)
         return self
 
     def _learn(self, view: View, reference: Reference) -> Material:
@@ -183,6 +188,7 @@ class OnlineAdapter(Stage):
             chosen = np.ones(len(frames), dtype=bool)
             if reference.trust is not None:
                 chosen &= (reference.trust >= self.min_confidence) & (reference.trust > 0)
+                chosen &= bool(reference.words)  # or missed speech would be learnt as silence
             if self.states == "edges":
                 unit, state = path.trellis.unit[path.node], path.trellis.position[path.state]
                 chosen &= (unit >= N_SILENT) & (
@@ -200,6 +206,6 @@ class OnlineAdapter(Stage):
                 means,
                 self.counts_,
             )
-            self._acoustic = replace(model, emissions=replace(pdfs, means=means))
-            self.n_seen_ += 1
+            self._acoustic = replace(model, emissions=replace(pdfs, means=means, density=None))
+            self.n_seen_ += bool(chosen.any())
         return material

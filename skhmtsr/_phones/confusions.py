@@ -12,8 +12,11 @@ from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.units import SILENCE
 from skhmtsr._io.utterance import Utterance
 
+_ENOUGH_FRAMES = 600
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over 0 to 1
 
-def heard_units(
+
+def _heard(
     head: WordHead, model: AcousticModel, utterances: Sequence[Utterance], n_jobs: int | None
 ) -> list[Array]:
     """Run each language's phone loop; return, per language, the unit heard in every frame."""
@@ -30,7 +33,28 @@ def heard_units(
     return out
 
 
-def count_confusions(spoken: Array, heard: Sequence[Array], shape: tuple[int, int]) -> Array:
-    """Count frames by the unit spoken (rows) and the unit heard (columns)."""
-    cells = np.concatenate([np.ravel_multi_index((spoken, units), shape) for units in heard])
+def _sample(spoken: Sequence[Array], n_units: int) -> list[int]:
+    """Choose utterances from all over the corpus, until every unit has enough frames."""
+    frames, chosen = np.zeros(n_units), []
+    for i in np.argsort(np.arange(len(spoken)) * _GOLDEN % 1).tolist():
+        own = np.bincount(spoken[i], minlength=n_units)
+        if (frames[own > 0] < _ENOUGH_FRAMES).any():
+            frames += own
+            chosen.append(i)
+    return chosen
+
+
+def count_confusions(
+    head: WordHead,
+    model: AcousticModel,
+    utterances: Sequence[Utterance],
+    spoken: Sequence[Array],
+    n_spoken: int,
+    n_jobs: int | None,
+) -> Array:
+    """Count frames by the unit spoken (rows) and the unit that a phone loop hears (columns)."""
+    chosen, shape = _sample(spoken, n_spoken), (n_spoken, len(model.units))
+    said = np.concatenate([spoken[i] for i in chosen])
+    heard = _heard(head, model, [utterances[i] for i in chosen], n_jobs)
+    cells = np.concatenate([np.ravel_multi_index((said, units), shape) for units in heard])
     return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)

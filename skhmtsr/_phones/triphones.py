@@ -6,14 +6,15 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skhmtsr._base.stage import Stage
+from skhmtsr._base.stage import Stage, detached
+from skhmtsr._base.word_head import language_of
 from skhmtsr._core.jit import Array
 from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.units import N_SILENT, SILENCE
 from skhmtsr._io.utterance import Utterance
-from skhmtsr._phones.confusions import count_confusions, heard_units
+from skhmtsr._phones.confusions import count_confusions
 from skhmtsr._phones.inventory import unit_languages, units_of
 from skhmtsr._phones.monophones import SETTLING_PASSES
 from skhmtsr._phones.retying import Retying, cluster_tables, frequent_triphones
@@ -49,7 +50,7 @@ class TriphoneClusterer(Stage):
         their centre phone's; or merge whole triphones whose phones the recogniser confuses.
     n_mix : int, default=8
         The most components in a tied state.
-    frames_per_component : float, default=50.0
+    frames_per_component : float, default=25.0
         A state gets at most one component for this many frames.
     n_iter : int, default=4
         The most Baum-Welch passes at full size.
@@ -71,7 +72,7 @@ class TriphoneClusterer(Stage):
         Back-off and similarity: a triphone spoken fewer times than this is rare.
     weights : (float, float, float), default=(2, 1, 2)
         Similarity: the weights L, C and R of the left, centre and right phones.
-    threshold : float, default=0.7
+    threshold : float, default=0.65
         Similarity: T, the least mean similarity within a cluster, from 0 to 1 (the weighted sum
         is divided by L + C + R).
     phone_threshold : float, default=0.4
@@ -110,7 +111,7 @@ class TriphoneClusterer(Stage):
         method: str = "tree",
         *,
         n_mix: int = 8,
-        frames_per_component: float = 50.0,
+        frames_per_component: float = 25.0,
         n_iter: int = 4,
         cross_word: bool = True,
         share_centre: bool = False,
@@ -120,7 +121,7 @@ class TriphoneClusterer(Stage):
         questions: Iterable[Iterable[str]] | Mapping[str, Iterable[str]] | None = None,
         min_count: int = 20,
         weights: Sequence[float] = (2, 1, 2),
-        threshold: float = 0.7,
+        threshold: float = 0.65,
         phone_threshold: float = 0.4,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -154,7 +155,9 @@ class TriphoneClusterer(Stage):
         check_real(self, "frames_per_component", 1)
         check_int(self, "n_leaves", 1, also=(None,))
         check_real(self, "min_gain", 0, also=("mdl",))
-        if np.shape(self.weights) != (3,) or min(self.weights) < 0 or not max(self.weights) > 0:
+        weights = np.asarray(self.weights)
+        is_triple = weights.shape == (3,) and weights.dtype.kind in "iuf"
+        if not (is_triple and weights.min() >= 0 and 0 < weights.sum() < np.inf):
             raise ValueError(
                 f"weights must be three numbers L, C, R from 0 up, got {self.weights!r}."
             )
@@ -194,7 +197,7 @@ class TriphoneClusterer(Stage):
             model = trainer.run(model, SETTLING_PASSES, "tied")
             model = trainer.grow(model, self.n_mix, self.frames_per_component)
             model = trainer.run(model, self.n_iter, "baum-welch", tol=self._root.tol)
-        if self.method != "tree":
+        if self.method != "tree" and not old.tying.uses_context:
             # The centre phones saw only the rare triphones' frames here; before, they saw all.
             plain = slice(N_SILENT_PDFS, int(old.units.n_states.sum()) - 1)
             model = retying.with_old_pdfs(model, plain)
@@ -215,7 +218,8 @@ class TriphoneClusterer(Stage):
         sets = [found for members in split if (found := set().union(*map(self._units_of, members)))]
         if split and not sets:
             raise ValueError(f"questions names none of the model's phones: {self._root.phones_}.")
-        return dict.fromkeys((LEFT, RIGHT), [*sets, *({unit} for unit in range(n_units))])
+        sets += [{unit} for unit in range(n_units)]
+        return {LEFT: sets, RIGHT: sets}
 
     def _tree_tables(self, old: AcousticModel, contexts: Contexts, corpus: Corpus) -> list[Array]:
         criterion = criterion_for(old.emissions)
@@ -236,9 +240,9 @@ class TriphoneClusterer(Stage):
         self, old: AcousticModel, contexts: Contexts, utterances: Sequence[Utterance]
     ) -> Array:
         centre = contexts.rows[:, CENTRE]
-        spoken = np.concatenate(contexts.frame_labels(np.where(centre < N_SILENT, SILENCE, centre)))
-        heard = heard_units(*self._root._phone_loop(old), utterances, self._jobs)
-        counts = count_confusions(spoken, heard, (len(old.units), len(old.units)))
+        spoken = contexts.frame_labels(np.where(centre < N_SILENT, SILENCE, centre))
+        loop = self._root._phone_loop(old)
+        counts = count_confusions(*loop, utterances, spoken, len(old.units), self._jobs)
         similarity = sim.houtgast(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1))
         np.fill_diagonal(similarity, 1.0)
         shown = np.ix_(*[[SILENCE, *range(N_SILENT, len(old.units))]] * 2)
@@ -272,6 +276,25 @@ class TriphoneClusterer(Stage):
         self.compression_rate_ = 1 - self.n_models_ / len(labels) if len(labels) else 0.0
         n_states = int(old.units.n_states[-1])
         return cluster_tables(len(names), n_states, triphones, labels, self.share_centre, others)
+
+    def language_identification_rate(self, X: Any) -> float:
+        """Return the share of utterances whose own language scores best, of all the model's.
+
+        Parameters
+        ----------
+        X : sequence of Utterance
+            What ``fit`` takes, with ``language`` set.
+
+        Returns
+        -------
+        float
+        """
+        utterances, model = self._prepare(X), detached(self)
+        known = self._root.phone_models_
+        spoken = [language_of(utterance, i, known) for i, utterance in enumerate(utterances)]
+        model._root.set_params(identify_language=True)
+        found = model._head().decode(self._acoustic, model._views(utterances), 0, self._jobs)
+        return float(np.mean([h.language == name for h, name in zip(found, spoken, strict=True)]))
 
     def tied_states(
         self, left: str | None, centre: str, right: str | None, place: str = "inside"

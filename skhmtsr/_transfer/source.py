@@ -17,7 +17,7 @@ from skhmtsr._graph.grammar import Grammar
 from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.units import N_SILENT
 from skhmtsr._io.utterance import Utterance
-from skhmtsr._phones.confusions import count_confusions, heard_units
+from skhmtsr._phones.confusions import count_confusions
 from skhmtsr._phones.inventory import by_language, unit_languages
 from skhmtsr._transfer import seed
 from skhmtsr._transfer.mapping import Match, routes
@@ -92,12 +92,10 @@ class Source(NamedTuple):
             aligner._acoustic = self.mapped(target.phones_, known)
         else:
             aligner = clone(target).set_params(n_mix=1).fit(utterances, y)
-        spoken = np.hstack(
-            [p.trellis.unit[p.node] for p in state_labels(aligner, utterances, y)[1]]
-        )
-        heard = heard_units(*self.root._phone_loop(self.model), utterances, target.n_jobs)
-        shape = len(aligner._acoustic.units), len(self.model.units)
-        return count_confusions(spoken, heard, shape)[N_SILENT:, N_SILENT:]
+        spoken = [path.trellis.unit[path.node] for path in state_labels(aligner, utterances, y)[1]]
+        loop, n_units = self.root._phone_loop(self.model), len(aligner._acoustic.units)
+        counts = count_confusions(*loop, utterances, spoken, n_units, target.n_jobs)
+        return counts[N_SILENT:, N_SILENT:]
 
 
 def whole_word_decoder(phones: Any) -> ConnectedDigitDecoder:

@@ -11,6 +11,7 @@ from scipy.sparse import coo_array
 from skhmtsr._adapters import MAPAdapter, MLLRAdapter
 from skhmtsr._core.jit import Array, offsets
 from skhmtsr._graph.model import AcousticModel
+from skhmtsr._graph.units import N_SILENT
 from skhmtsr._io.utterance import Utterance
 from skhmtsr._phones import TriphoneClusterer
 from skhmtsr._phones.monophones import SETTLING_PASSES
@@ -23,18 +24,18 @@ from skhmtsr._tying.contexts import Contexts, find_contexts
 
 # Trees may grow further than in a flat start, since the source steadies their leaves.
 _LEAF_FRAMES = 40.0
-_GAIN_PER_FEATURE = 3.0
-_FRAMES_PER_COMPONENT = 50.0
+_SPLIT_GAIN = 0.1  # per feature, times the cube root of the number of frames
+_FRAMES_PER_COMPONENT = 30.0
 _MOST_PARENTS = 3
 _MOST_SOURCE_COMPONENTS = 16
-_SOURCE_FRAMES = 200.0  # a state with this many frames of its own is half source
+_SOURCE_FRAMES = 300.0  # a state with this many frames of its own is half source
 
 
-def heaviest(emissions: Any, n_mix: int) -> Any:
-    """Keep the heaviest components of each pdf."""
+def heaviest(emissions: Any, n_mix: Array) -> Any:
+    """Keep the heaviest components of each pdf, up to a number for each."""
     owner, rank = emissions.owner, np.empty(len(emissions.weights), dtype=int)
     rank[np.lexsort((-emissions.weights, owner))] = np.arange(len(owner)) - emissions.first[owner]
-    kept = rank < n_mix
+    kept = rank < n_mix[owner]
     few = replace(
         emissions,
         first=offsets(np.minimum(emissions.sizes, n_mix)),
@@ -100,13 +101,14 @@ class Speech:
     def retrained(self, model: AcousticModel, n_mix: int, triphones: bool) -> AcousticModel:
         """Train on this speech alone, starting from the model's alignments."""
         if triphones:
+            n_frames = sum(len(utterance.data) for utterance in self.utterances)
             clusterer = TriphoneClusterer(
                 self._with(model),
                 n_mix=n_mix,
                 frames_per_component=_FRAMES_PER_COMPONENT,
                 cross_word=True,
                 min_occupancy=_LEAF_FRAMES,
-                min_gain=_GAIN_PER_FEATURE * self.recognizer.n_features_in_,
+                min_gain=_SPLIT_GAIN * self.recognizer.n_features_in_ * n_frames ** (1 / 3),
             )
             return clusterer.fit(self.utterances, self.y)._acoustic
         contexts, corpus, _ = self.contexts(model)
@@ -140,5 +142,7 @@ def blended(
     """Interpolate two models with one tying. The transitions are the source's."""
     share = _SOURCE_FRAMES / (_SOURCE_FRAMES + frames) if weight == "auto" else weight
     share = np.where(frames > 0, share, 1.0)
-    few = heaviest(source.emissions, _MOST_SOURCE_COMPONENTS)
+    is_silent = source.tying.pdf_unit < N_SILENT
+    sizes = np.where(is_silent, source.emissions.sizes, _MOST_SOURCE_COMPONENTS)
+    few = heaviest(source.emissions, sizes)
     return replace(source, emissions=interpolated(few, target.emissions, share))

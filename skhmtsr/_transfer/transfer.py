@@ -59,7 +59,7 @@ class LanguageTransfer(Stage):
     n_mix : int, default=8
         The most components in a state of those models.
     source_weight : float or "auto", default="auto"
-        The source's share of an interpolated state. "auto" is 200 / (200 + the state's frames).
+        The source's share of an interpolated state. "auto" is 300 / (300 + the state's frames).
     tau : float, default=10.0
         The weight of MAP's prior, in frames per component.
     n_passes : int, default=3
