@@ -25,6 +25,7 @@ from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.expectation import align
 
 _BLOCK = 1536  # frames scored at a time
+_MOST_PER_PHONE = 22.0  # short words have few frames to pay with, and would be deleted
 _UNLIMITED = 1 << 30
 _SMALL = 1_000_000  # pairs of network and automaton states that can be searched unpruned
 
@@ -63,6 +64,19 @@ class SearchSettings:
         return self.lm_weight, self.word_penalty, self.most_per_word, self.least, self.most
 
 
+def _word_penalty(
+    search: SearchSettings, automaton: WordAutomaton, words: Sequence[Word], counts: Sequence[int]
+) -> float:
+    """Lower the penalty, if it is automatic, until the likeliest word can pay for itself."""
+    if search.most_per_word == np.inf or not any(words):
+        return search.word_penalty
+    lengths = [len(word[0]) for word in words if word]
+    weights = [count + 1e-3 for word, count in zip(words, counts, strict=True) if word]
+    most = min(search.most_per_word, _MOST_PER_PHONE * np.average(lengths, weights=weights))
+    cheapest = -search.lm_weight * automaton.weight.max(initial=-1e4)
+    return min(search.word_penalty, most - cheapest)
+
+
 class Task(NamedTuple):
     """One language, compiled."""
 
@@ -88,8 +102,7 @@ class Decoder(NamedTuple):
             words = [vocabulary.pronunciations(word) for word in automaton.words]
             counts = vocabulary.counts(automaton.words)
             network = build_prefix_tree(model.units, model.tying, words, counts)
-            cheapest = -search.lm_weight * automaton.weight.max(initial=-1e4)
-            penalty = min(search.word_penalty, search.most_per_word - cheapest)
+            penalty = _word_penalty(search, automaton, words, counts)
             laid_out = lay_out(automaton, network, search.lm_weight, penalty)
             tasks[language] = Task(
                 automaton, words, SearchGraph(network, laid_out, automaton.start)

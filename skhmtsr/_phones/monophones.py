@@ -101,8 +101,8 @@ class PhoneHMM(TrainedFromScratch):
         Multiplies the frames' log scores.
     word_penalty : float or "auto", default="auto"
         Taken off the log score for each word. Raise it against insertions. "auto" is 0, or 12
-        once phones depend on their context, and less in a large word loop, where every word is
-        costly already.
+        once phones depend on their context, and less in a word loop whose words are costly
+        already for their length.
     beam : float or None, default=160.0
         Tokens this far below the best log score are dropped. None keeps all.
     max_active : int or None, default=5000
