@@ -17,6 +17,7 @@ from skhmtsr._graph.ngram import NGramModel
 from skhmtsr._io.persistence import load, save
 from skhmtsr._io.results import Alignment, Hypothesis, Segment
 from skhmtsr._io.utterance import Utterance
+from skhmtsr._lowresource import KLHMM, BackgroundGMM, PhonePosteriors, SubspaceGMM
 from skhmtsr._phones import PhoneHMM, TriphoneClusterer
 from skhmtsr._projection import LDAProjector
 from skhmtsr._recipes import make_recognizer
@@ -24,7 +25,9 @@ from skhmtsr._transfer import LanguageTransfer
 from skhmtsr._words import ConnectedDigitDecoder, DurationHMM, LeftRightGMMHMM
 
 __all__ = [
+    "KLHMM",
     "Alignment",
+    "BackgroundGMM",
     "CepstralNormalizer",
     "ConnectedDigitDecoder",
     "DeltaStacker",
@@ -43,8 +46,10 @@ __all__ = [
     "OnlineAdapter",
     "PLPExtractor",
     "PhoneHMM",
+    "PhonePosteriors",
     "Segment",
     "SpeakerAdaptiveTrainer",
+    "SubspaceGMM",
     "TriphoneClusterer",
     "Utterance",
     "__version__",

@@ -26,6 +26,10 @@ def corpus(kind):
     test = s.datasets.make_spoken_digits(12, n_speakers=1, n_words=n_words, first_speaker=3)
     if kind == "audio":
         return train.data[:6], train.target[:6], test.data[:4]
+    if kind == "posteriors":
+        X, y, other = corpus("strings")
+        estimator = fitted("posteriors")[0]
+        return estimator.transform(X), y, estimator.transform(other)
     front = make_pipeline(s.MFCCExtractor(n_coefficients=6), s.DeltaStacker(order=1))
     return front.fit_transform(train.data), train.target, front.transform(test.data)
 
@@ -66,6 +70,11 @@ CASES = {
     "cmllr": ("words", lambda: s.MLLRAdapter(words(), constrained=True)),
     "transfer": ("strings", lambda: s.LanguageTransfer(fitted("phones")[0], LEXICON, n_mix=2)),
     "online": ("strings", lambda: s.OnlineAdapter(phones())),
+    "posteriors": ("strings", lambda: s.PhonePosteriors(phones(), n_iter=2, keep_fitted=False)),
+    "kl": ("posteriors", lambda: s.KLHMM(phones(), n_iter=2)),
+    "kl tree": ("posteriors", lambda: s.KLHMM(triphones(), n_iter=2)),
+    "background": ("words", lambda: s.BackgroundGMM(4)),
+    "subspace": ("strings", lambda: s.SubspaceGMM(triphones(), n_iter=2)),
 }
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 each_case = pytest.mark.parametrize("case", CASES)
@@ -75,6 +84,8 @@ def output(model, X):
     """Return results exact enough to show any change of the model."""
     if hasattr(model, "transform"):
         return [np.asarray(frames).tolist() for frames in model.transform(X)]
+    if isinstance(model, s.BackgroundGMM):
+        return model.score_samples(X).tolist()
     return model.predict(X).tolist(), model.decode(X)
 
 

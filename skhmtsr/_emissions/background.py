@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from skhmtsr._core.jit import Array, offsets
 from skhmtsr._core.stored import Cache, stored
@@ -74,6 +74,10 @@ class Background:
         chosen, scores = np.empty(shape, dtype=np.int32), np.empty(shape, dtype=np.float32)
         kernels.select(Z, self.cache.get_or("matrix", self._make_matrix), chosen, scores)
         return chosen, scores
+
+    def log_densities(self, X: Array) -> Array:
+        """Return the log density of each frame under the whole mixture."""
+        return logsumexp(self.select(self.standardised(X), len(self.weights))[1], axis=1)
 
     def accumulate(self, X: Array) -> Array:
         """Return each Gaussian's sum of the outer product of ``[1, x]`` with itself."""
