@@ -17,6 +17,7 @@ from skhmtsr.datasets._entries import Entry, to_bunch
 from skhmtsr.datasets._folders import transcript_beside
 
 _LISTS = (".csv", ".tsv", ".txt", ".gz", ".scp", ".fileids", ".transcription")
+_WORKBOOKS = (".xlsx", ".xls", ".ods")  # not audio either, and the reader says how to save them
 
 
 class Item(NamedTuple):
@@ -62,7 +63,7 @@ def open_corpus(path: str, encoding: str | None = None) -> Bunch:
 
 
 def _is_corpus(path: Path) -> bool:
-    return path.is_dir() or path.suffix.lower() in _LISTS
+    return path.is_dir() or path.suffix.lower() in _LISTS + _WORKBOOKS
 
 
 def _with_unique_ids(items: Sequence[Item]) -> list[Item]:

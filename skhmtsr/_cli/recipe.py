@@ -13,6 +13,7 @@ from skhmtsr._frontend import CepstralNormalizer, DeltaStacker, MFCCExtractor
 from skhmtsr._graph.grammar import Grammar
 from skhmtsr._graph.lexicon import Lexicon
 from skhmtsr._graph.ngram import NGramModel
+from skhmtsr._graph.spelling import folded
 from skhmtsr._recipes import make_recognizer
 from skhmtsr._words import ConnectedDigitDecoder, LeftRightGMMHMM
 
@@ -46,7 +47,7 @@ def add_recipe(parser: argparse.ArgumentParser) -> None:
 def _kind(texts: Sequence[str], options: argparse.Namespace) -> str:
     if options.lexicon or options.lm:
         return "phones"
-    counts = Counter(word for text in texts for word in text.casefold().split())
+    counts = Counter(folded(word) for text in texts for word in text.split())
     if len(counts) <= _MOST_ISOLATED and all(len(text.split()) == 1 for text in texts):
         return "connected" if options.grammar else "words"
     attested = sum(n for n in counts.values() if n >= _EXAMPLES_OF_A_WORD)
@@ -90,8 +91,8 @@ def choose(texts: Sequence[str], options: argparse.Namespace) -> Recipe:
     else:
         units = "letter" if lexicon is None else "phone"
         if lexicon is None:
-            spelt = {word.casefold(): word for word in getattr(sentences, "words", ())}
-            spelt |= {word.casefold(): word for word in sorted(words)}
+            spelt = {folded(word): word for word in getattr(sentences, "words", ())}
+            spelt |= {folded(word): word for word in sorted(words)}
             lexicon = Lexicon.from_graphemes(spelt.values())
         source = options.lm or options.grammar or "a bigram of the transcripts"
         summary = f"{count(len(lexicon.phones), units)} in context, with {source}"
@@ -102,7 +103,7 @@ def choose(texts: Sequence[str], options: argparse.Namespace) -> Recipe:
 
 
 def one_spelling(texts: Sequence[str]) -> list[str]:
-    """Give words that differ only in letter case their commonest spelling."""
+    """Give words that differ only in letter case or apostrophes their commonest spelling."""
     counts = Counter(word for text in texts for word in text.split())
-    usual = {word.casefold(): word for word, _ in reversed(counts.most_common())}
-    return [" ".join(usual[word.casefold()] for word in text.split()) for text in texts]
+    usual = {folded(word): word for word, _ in reversed(counts.most_common())}
+    return [" ".join(usual[folded(word)] for word in text.split()) for text in texts]

@@ -9,12 +9,14 @@ from skhmtsr._io.text import nfc
 _EXAMPLES = 5
 
 
-def _caseless(word: str) -> str:
-    return unicodedata.normalize("NFD", unicodedata.normalize("NFD", word).casefold())
+def folded(word: str) -> str:
+    """Return what a word's spellings share. Word processors curl an apostrophe unasked."""
+    caseless = unicodedata.normalize("NFD", word).casefold()
+    return unicodedata.normalize("NFD", caseless).replace("’", "'")
 
 
 class Speller:
-    """Finds a word in a vocabulary, up to Unicode form and letter case."""
+    """Finds a word in a vocabulary, up to Unicode form, letter case and curly apostrophes."""
 
     def __init__(self, words: Iterable[str]) -> None:
         self._words = frozenset(words)
@@ -24,7 +26,7 @@ class Speller:
         """Return the word itself, else its only match, else None."""
         if word in self._words:
             return word
-        for fold in (nfc, _caseless):
+        for fold in (nfc, folded):
             index, key = self._index(fold), fold(word)
             if key in index:
                 return index[key]

@@ -25,6 +25,7 @@ _MARKS = {
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _CONTROL = re.compile("[\x00-\x08]")
 _SAMPLE_BYTES = 4096
+_OFFICE = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx, .ods and .docx; .xls and .doc
 
 
 def nfc(text: str) -> str:
@@ -76,11 +77,12 @@ def _unix_lines(text: str) -> str:
 def _undecodable(path: PathLike, error: UnicodeDecodeError, encoding: str) -> ValueError:
     before = _unix_lines(error.object[: error.start].decode(encoding, "replace"))
     line, context = before.count("\n") + 1, before.rpartition("\n")[2][-20:]
+    place = f"after {context!r}" if context else "at its start"
     cause = "The file is damaged or in another encoding"
     if encoding == "utf-8":
         cause = "The file is probably in a legacy code page"
     return ValueError(
-        f"{path}, line {line}: byte 0x{error.object[error.start]:02X} after {context!r} is not "
+        f"{path}, line {line}: byte 0x{error.object[error.start]:02X} {place} is not "
         f"{encoding.upper()}. {cause}: save it as UTF-8, or name its encoding, as in "
         "encoding='cp1252'."
     )
@@ -93,6 +95,11 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     UTF-8, UTF-16 or UTF-32. A legacy code page is never guessed.
     """
     data = _read_bytes(path)
+    if data.startswith(_OFFICE):
+        raise ValueError(
+            f"{path} is a workbook, a document or an archive, not a text file. Save it as CSV or "
+            "as plain text."
+        )
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_encoding(data[:_SAMPLE_BYTES])
     try:

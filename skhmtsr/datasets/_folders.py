@@ -61,7 +61,7 @@ def _labelled(folder: Path, path: Path, allow_missing: bool) -> Entry:
 def read_folder(folder: Path, encoding: str | None, allow_missing: bool) -> list[Entry]:
     """Return the audio below a folder, with whatever transcripts or labels it has."""
     folder = folder.absolute()
-    paths = list(audio_files(folder))
+    paths = audio_files(folder)
     finder = FileFinder(folder)
     transcripts = {
         path: finder.find(str(path.relative_to(folder).with_suffix("")), _TRANSCRIPTS)

@@ -203,3 +203,28 @@ def test_a_folder_with_a_transcript_missing(run, files, tmp_path):
     assert run("evaluate", files.model, folder / "c.wav").out.endswith("%\n")
     corpus = datasets.load_corpus(folder.parent, allow_missing=True)
     assert list(corpus.missing) == [1] and corpus.target[1] is None
+
+
+def test_a_recording_in_an_unreadable_format_is_not_dropped_in_silence(run, files, tmp_path):
+    shutil.copy(files.test.rows[0][0], tmp_path / "converted.wav")
+    for name in "converted.m4a", "memo.M4A":
+        (tmp_path / name).write_bytes(b"\0\0\0 ftypM4A ")
+    done = run("transcribe", files.model, tmp_path)
+    assert [name for name, _ in lines(done)] == ["converted"]
+    assert "1 of 2 recordings are left out" in done.err and "memo.M4A" in done.err
+
+
+def test_a_workbook_is_named_as_the_cause(run, files, tmp_path):
+    (tmp_path / "list.xlsx").write_bytes(b"PK\x03\x04\x14\0\0\0")
+    done = run("evaluate", files.model, tmp_path / "list.xlsx")
+    assert done.status == 1 and "Save it as CSV" in done.errors[0]
+
+
+def test_a_curly_apostrophe_is_the_same_word(run, files, manifest, tmp_path):
+    rows = [[path, text.replace("one", "o'ne"), who] for path, text, who in files.train.rows[:20]]
+    curly = [[path, text.replace("'", "’"), who] for path, text, who in rows]
+    model = tmp_path / "out.model"
+    run("train", manifest(rows[:15] + curly[15:]), "--kind", "connected", "-o", model)
+    assert "’" in str(curly[15:]) and "’" not in run("transcribe", model, manifest(rows)).out
+    assert run("align", model, manifest(curly), "-f", "ctm").status == 0
+    assert run("evaluate", model, manifest(curly)).out == run("evaluate", model, manifest(rows)).out
