@@ -36,7 +36,7 @@ def test_recognises_words_and_names_their_language(both, sharing, weights, tmp_p
     unlabelled = [replace(u, language=None) for u in X]
     assert model.score(unlabelled, y) > 0.8
     assert np.mean(model.predict_language(unlabelled) == [u.language for u in X]) > 0.85
-    shared = model.phone_models_["en"]["s"] == model.phone_models_["de"]["s"]
+    shared = model.phone_models_["en"]["n"] == model.phone_models_["de"]["n"]
     assert shared == (sharing != "separate" and not weights)
 
 
@@ -45,7 +45,8 @@ def test_distance_merges_by_sound_and_never_within_a_language(both):
     lexicons = both.lexicon | {"de": s.Lexicon({w: [v] for w, v in renamed.items()})}
     model = s.PhoneHMM(lexicons, n_mix=1, n_iter=1, phone_sharing="distance").fit(both.X, both.y)
     en, de = model.phone_models_.values()
-    assert sum(en[p] == de[p + "'"] for p in ("s", "n", "f", "aɪ", "i", "r")) >= 4
+    # Ten words fix the boundaries only of phones that are spoken in several contexts.
+    assert en["n"] == de["n'"] and en["i"] == de["i'"] and en["u"] not in de.values()
     assert len(set(en.values())) == len(en) and len(set(de.values())) == len(de)
 
 
@@ -103,7 +104,7 @@ def test_similarity_reports_its_clusters(merged, separate, both):
     assert baseline.compression_rate_ == 0
     assert merged.compression_rate_ == pytest.approx(1 - merged.n_models_ / baseline.n_models_)
     assert merged.score(*both.test) > baseline.score(*both.test) - 0.05
-    assert ("de:s", "en:s") in merged.polyphonemes_
+    assert {(f"de:{p}", f"en:{p}") for p in ("n", "i", "aɪ")} <= set(merged.polyphonemes_)
     assert any(len({t[1] for t in cluster}) > 1 for cluster in merged.clusters_)
     states = [{merged.tied_states(*t) for t in cluster} for cluster in merged.clusters_]
     assert {len(own) for own in states} == {1} and len(set().union(*states)) == merged.n_models_

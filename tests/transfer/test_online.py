@@ -65,7 +65,7 @@ def word_seed(request, speech):
 def test_word_models_learn_a_new_channel(word_seed, speech):
     X, y = speech.en.test
     X = [u.data + np.float32(0.5) for u in X]
-    before, model = means(word_seed).copy(), OnlineAdapter(word_seed).fit(X)
+    before, model = means(word_seed).copy(), OnlineAdapter(word_seed).fit(X, y)
     assert sum(a.score for a in model.align(X, y)) > sum(a.score for a in word_seed.align(X, y))
     assert model.score(X, y) >= word_seed.score(X, y)
     assert_array_equal(means(word_seed), before)
