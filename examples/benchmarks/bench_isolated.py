@@ -24,6 +24,14 @@ from threadpoolctl import threadpool_limits
 from skhmtsr import LeftRightGMMHMM
 
 STATES, COMPONENTS, PASSES = 8, 4, 10
+# Without these, a component that gets no frames fills hmmlearn's model with NaN.
+PRIORS = {
+    "transmat_prior": 2.0,
+    "weights_prior": 2.0,
+    "means_weight": 0.01,
+    "covars_prior": -1.0,
+    "covars_weight": 0.5,
+}
 
 
 class Peer:
@@ -37,7 +45,7 @@ class Peer:
         chain = np.eye(STATES) + np.eye(STATES, k=1)
         for label in self.classes:
             options = {"n_iter": PASSES, "tol": -np.inf, "init_params": "mcw", "params": "tmcw"}
-            model = GMMHMM(STATES, COMPONENTS, random_state=0, **options)
+            model = GMMHMM(STATES, COMPONENTS, random_state=0, **options, **PRIORS)
             model.startprob_, model.transmat_ = np.eye(STATES)[0], chain / chain.sum(1)[:, None]
             own = [np.asarray(x, dtype=float) for x in X[y == label]]
             self.models.append(model.fit(np.concatenate(own), [len(x) for x in own]))
@@ -45,7 +53,7 @@ class Peer:
 
     def predict(self, X):
         scores = [[model.score(np.asarray(x)) for model in self.models] for x in X]
-        return self.classes[np.nanargmax(scores, axis=1)]
+        return self.classes[np.argmax(scores, axis=1)]
 
 
 def ours(n_iter=PASSES):

@@ -68,7 +68,7 @@ class ConnectedDigitDecoder(WordModel):
         What may be said. By default, any of the words in any order.
     search : {"token", "level"}, default="token"
         Frame-synchronous token passing, or level building, which does not prune.
-    beam : float or None, default=300.0
+    beam : float or None, default=200.0
         Tokens this far below the best log score are dropped. None keeps all.
     word_penalty : float, default=30.0
         Taken off the log score for each word. Raise it against insertions.
@@ -111,7 +111,7 @@ class ConnectedDigitDecoder(WordModel):
         emission: str = "gaussian",
         grammar: Grammar | None = None,
         search: str = "token",
-        beam: float | None = 300.0,
+        beam: float | None = 200.0,
         word_penalty: float = 30.0,
         duration_weight: float = 0.0,
         n_words: int | None = None,
