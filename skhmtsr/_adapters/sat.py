@@ -52,7 +52,7 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
     n_iter : int, default=4
         Rounds of estimating the training speakers' transforms and retraining.
     structure, n_blocks, min_frames, prior_frames
-        As in :class:`MLLRAdapter`.
+        As in :class:`MLLRAdapter`, with a weaker prior by default.
     n_passes : int, default=2
         Rounds of recognition and estimation for a new speaker, before the last decoding.
     min_words, confidence_weighting, adapt_unseen, n_jobs

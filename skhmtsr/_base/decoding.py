@@ -1,7 +1,9 @@
 """From features to hypotheses: settings, compiled graphs, retries and rejection."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,13 +21,13 @@ from skhmtsr._graph.units import N_SILENT
 from skhmtsr._io.results import Hypothesis, Segment
 from skhmtsr._io.utterance import Utterance
 from skhmtsr._search.beam import BeamSearch, SearchGraph
-from skhmtsr._search.lattice import WordPath
+from skhmtsr._search.lattice import Lattice, WordPath
 from skhmtsr._search.level_building import LevelBuilder
 from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.expectation import align
 
 _BLOCK = 1536  # frames scored at a time
-_MOST_PER_PHONE = 22.0  # short words have few frames to pay with, and would be deleted
+_MANY_PHONES = 4.5  # shorter words have fewer frames to pay with, and would be deleted
 _UNLIMITED = 1 << 30
 _SMALL = 1_000_000  # pairs of network and automaton states that can be searched unpruned
 
@@ -47,6 +49,7 @@ class SearchSettings:
     identify_language: bool = True
     most_per_word: float = np.inf  # lowers the penalty until the likeliest word costs no more
     confidence_scale: float = 0.04  # tempers path scores into posteriors
+    misfit_weight: float = 10.0  # lowers the confidence of words that fit their frames badly
 
     @classmethod
     def of(cls, owner: Any, **more: Any) -> "SearchSettings":
@@ -72,7 +75,7 @@ def _word_penalty(
         return search.word_penalty
     lengths = [len(word[0]) for word in words if word]
     weights = [count + 1e-3 for word, count in zip(words, counts, strict=True) if word]
-    most = min(search.most_per_word, _MOST_PER_PHONE * np.average(lengths, weights=weights))
+    most = search.most_per_word * min(np.average(lengths, weights=weights) / _MANY_PHONES, 1)
     cheapest = -search.lm_weight * automaton.weight.max(initial=-1e4)
     return min(search.word_penalty, most - cheapest)
 
@@ -125,6 +128,12 @@ class _Frames:
         starts = range(0, len(self), _BLOCK)
         return (self.emissions.score(self.data[t : t + _BLOCK]) for t in starts)
 
+    @cached_property
+    def totals(self) -> Array:
+        """The running totals of each frame's best and average score, from zero."""
+        blocks = [np.column_stack([scores.max(axis=1), scores.mean(axis=1)]) for scores in self]
+        return np.concatenate([np.zeros((1, 2)), *blocks]).cumsum(axis=0)
+
 
 def _scored(model: AcousticModel, utterances: Sequence[Utterance]) -> Iterator[_Frames]:
     """Score short utterances several at a time, which keeps the matrix product efficient."""
@@ -172,8 +181,17 @@ class _Language:
         paths = lattice.n_best(n_best) if n_best > 1 else [lattice.best()]
         if not lattice.complete and not np.isfinite(self.task.automaton.final).all():
             paths = [WordPath([], -np.inf)]  # half a sentence is not in the grammar
-        scale = self.settings.confidence_scale / self.settings.acoustic_scale
-        return paths, [lattice.confidences(p.words, scale) if n_best else [] for p in paths]
+        return paths, [self._confidences(lattice, frames, p) if n_best else [] for p in paths]
+
+    def _confidences(self, lattice: Lattice, frames: _Frames, path: WordPath) -> list[float]:
+        """Weigh each word against its rivals and, since pruning may leave none, by its fit."""
+        settings, out = self.settings, []
+        scale = settings.confidence_scale / settings.acoustic_scale
+        for word, posterior in zip(path.words, lattice.confidences(path.words, scale), strict=True):
+            best, average = frames.totals[word.stop] - frames.extremes[word.start]
+            misfit = max(best - word.score / settings.acoustic_scale, 0) / (best - average + 1e-9)
+            out.append(posterior * math.exp(-settings.misfit_weight * misfit**2))
+        return out
 
     def _level_building(self, frames: _Frames) -> WordPath:
         units = [word[0][0] for word in self.task.words]

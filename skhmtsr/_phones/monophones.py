@@ -35,7 +35,7 @@ from skhmtsr._tying.similarity import group_across_languages
 _FLAT_PASSES = 10
 SETTLING_PASSES = 3
 _AUTO = {"lm_weight": (11.0, 18.0), "word_penalty": (0.0, 12.0)}  # without and with context
-_MOST_PER_WORD = (60.0, 100.0)
+_MOST_PER_WORD = (70.0, 100.0)
 _MOST_UNSEEN = 20_000  # words of the lexicon that an estimated bigram takes in beside its text's
 _PHONE_SEARCH = SearchSettings(beam=80.0, word_penalty=0.0, lm_weight=5.0, max_active=3000)
 

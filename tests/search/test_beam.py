@@ -137,7 +137,13 @@ def test_confidence_is_the_posterior_among_the_sentences_of_a_grammar():
     model = replace(model, emissions=replace(model.emissions, means=model.emissions.means * 0.3))
     # Each word takes all four frames, so each is one path.
     acoustic, words = acoustic_scores(model, model.emissions.score(X)), ["ba", "aa"]
-    head = make_head(Grammar.from_sentences(words), word_penalty=0.0, least=1, confidence_scale=0.5)
+    head = make_head(
+        Grammar.from_sentences(words),
+        word_penalty=0.0,
+        least=1,
+        confidence_scale=0.5,
+        misfit_weight=0,
+    )
     chances = softmax([0.5 * acoustic[word] for word in words])
     assert chances.max() < 0.95
     assert decode(head, model, X).words[0].confidence == pytest.approx(chances.max(), abs=1e-4)
