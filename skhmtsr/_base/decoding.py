@@ -188,7 +188,7 @@ class _Language:
         settings, out = self.settings, []
         scale = settings.confidence_scale / settings.acoustic_scale
         for word, posterior in zip(path.words, lattice.confidences(path.words, scale), strict=True):
-            best, average = frames.totals[word.stop] - frames.extremes[word.start]
+            best, average = frames.totals[word.stop] - frames.totals[word.start]
             misfit = max(best - word.score / settings.acoustic_scale, 0) / (best - average + 1e-9)
             out.append(posterior * math.exp(-settings.misfit_weight * misfit**2))
         return out

@@ -173,3 +173,11 @@ def test_tighter_limits_never_find_a_better_score():
     )
     assert wide == pytest.approx(exact)
     assert capped < exact
+
+
+def test_a_word_without_rivals_is_doubted_as_it_fits_worse():
+    model = random_model(np.random.default_rng(0), "none")
+    head = make_head(Grammar.from_sentences(["a"]), word_penalty=0.0, least=1)
+    own = model.emissions.means[model.tying.unit_pdfs(UNIT["x"])].repeat(4, axis=0)
+    trust = [decode(head, model, X).words[0].confidence for X in (own, own[::-1], -own)]
+    assert trust[0] > max(trust[1:])
