@@ -69,8 +69,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
         if options.errors and report.total.n_errors:
             print(report.format_alignments(), end="\n\n")
         over = "speakers" if groups else "utterances"
-        doubt = (
-            " (95% interval {:.2%} to {:.2%}, over {})".format(*interval, over) if interval else ""
-        )
+        span = " to ".join(f"{end:.2%}" for end in interval or ())
+        doubt = f" (95% interval {span}, over {over})" if interval else ""
         print(f"{report}\n\nWord error rate {report.total.word_error_rate:.2%}{doubt}")
     return int(job.n_failed > 0)

@@ -55,7 +55,7 @@ def _labelled(folder: Path, path: Path, allow_missing: bool) -> Entry:
             f"{path} has no label, while other audio in {folder} is in a folder per label. "
             "Move it into one, or list the files in a manifest."
         )
-    return Entry(path, str(path), *names[:1], speaker="/".join(names[1:]) or None)
+    return Entry(path, str(path), names[0] if names else None, speaker="/".join(names[1:]) or None)
 
 
 def read_folder(folder: Path, encoding: str | None, allow_missing: bool) -> list[Entry]:

@@ -37,7 +37,8 @@ def confusions(y_true: Any, y_pred: Any, *, max_words: int = 20, ax: Any = None)
         raise ValueError("The transcripts hold no words.")
     words = sorted(word for word, _ in errors.most_common(max_words))
     labels = words + ["(other)"] * (len(errors) > len(words))
-    place = {None: len(labels), **{word: i for i, word in enumerate(words)}}
+    place: dict[str | None, int] = {word: i for i, word in enumerate(words)}
+    place[None] = len(labels)
     wrong, right = np.zeros((2, len(labels) + 1, len(labels) + 1), dtype=int)
     for (said, heard), n in pairs.items():
         if said != heard or said in place:
