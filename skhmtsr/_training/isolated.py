@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -50,7 +51,8 @@ def segmented(
     words = {trellis: trellis.pdfs[trellis.pdfs >= N_SILENT_PDFS] for trellis in set(trellises)}
     first_pdf[:, 1] = [words[trellis][0] for trellis in trellises]
     n_pdfs[:, 1] = [len(words[trellis]) for trellis in trellises]
-    shards = zip(*map(corpus.split, (n_frames, first_pdf, n_pdfs)), strict=True)
+    columns: list[Any] = [n_frames, first_pdf, n_pdfs]
+    shards = zip(*map(corpus.split, columns), strict=True)
     labels = [[equal_segments(*map(np.ravel, shard))] for shard in shards]
     statistics = corpus.sum(collect_labelled, flat.emissions, each=labels)
     model = with_lower_floor(flat, statistics, flat.emissions.floor)

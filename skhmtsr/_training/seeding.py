@@ -9,6 +9,7 @@ from skhmtsr._core.jit import Array
 from skhmtsr._emissions.base import Emissions
 from skhmtsr._emissions.gaussian import Gaussians
 from skhmtsr._emissions.laplacian import Laplacians
+from skhmtsr._emissions.mixtures import Mixtures
 from skhmtsr._graph.durations import Durations
 from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.tying import Tying
@@ -16,7 +17,7 @@ from skhmtsr._graph.units import N_SILENT, Units
 from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.expectation import Path, accumulate_labels, spans
 
-EMISSIONS = {"gaussian": Gaussians, "laplacian": Laplacians}
+EMISSIONS: dict[str, type[Mixtures]] = {"gaussian": Gaussians, "laplacian": Laplacians}
 N_SILENT_PDFS = 3  # in an untied model, these come first
 _EDGE = 3  # frames at each end of an utterance that seed silence
 _PRIOR_FRAMES = 10.0  # with the corpus's variance: a few examples understate a state's own

@@ -1,7 +1,7 @@
 """Classifiers of isolated words."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.utils import check_random_state
@@ -84,7 +84,7 @@ class LeftRightGMMHMM(WordModel):
     ['up']
     """
 
-    _search_parameters: Any = ("n_jobs",)
+    _search_parameters: ClassVar[tuple[str, ...]] = ("n_jobs",)
 
     def __init__(
         self,
