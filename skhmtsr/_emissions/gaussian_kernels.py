@@ -120,7 +120,7 @@ def score(
             while high < len(pdfs) and start[high + 1] - base <= _COMPONENTS:
                 high += 1
             for g in range(base, start[high], tile.ROWS):
-                tile.multiply(matrix, rows, Z, products, len(Z), g, g - base)
+                tile.multiply(matrix, rows, Z, products, len(Z), g, g - base)  # type: ignore[call-arg]
             for i in range(low, high):
                 if start[i + 1] - start[i] > 1:
                     _log_sum_exp(products, U(start[i] - base), U(start[i + 1] - base), top, total)

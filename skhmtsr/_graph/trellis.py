@@ -78,7 +78,7 @@ def transcript_trellis(units: Units, tying: Tying, words: Sequence[Word]) -> Tre
     phones = ints([phone for variant in variants for phone in variant])
     spelling, choices = (ints([0, *accumulate(map(len, items))]) for items in (variants, words))
     table = tying.cache.get_or("flat", lambda: _flat(tying.table))
-    graph = link_words(phones, spelling, choices, *table, bool(tying.cross_word))
+    graph = link_words(phones, spelling, choices, *table, bool(tying.cross_word))  # type: ignore[call-arg]
     least = units.layout.shortest.tolist().__getitem__
     shortest = sum(min(sum(map(least, phones)) for phones in word) for word in words)
     return _compile(units, tying, *graph, max(shortest, 1))
