@@ -4,8 +4,7 @@ Triphones shared by three languages
 
 Imperl's experiment. Three recognisers run side by side, and the best score names the language.
 Their triphones are merged by similarity, with his three weightings and a range of thresholds. The
-baseline keeps every frequent triphone apart. As in the paper, a state has one Gaussian, so the
-share of models that merging removes is also the share of their parameters.
+baseline keeps every frequent triphone apart. As in the paper, a state has one Gaussian.
 
 Give the corpora as ``--data``, once for each language.
 """
@@ -23,24 +22,25 @@ from skhmtsr.metrics import word_accuracy
 
 options = argparse.ArgumentParser(description="Triphones shared by several languages")
 options.add_argument("--data", type=Path, action="append", help="without any, synthetic")
-options.add_argument("--thresholds", type=float, nargs="+", default=[0.7, 0.55, 0.4])
+options.add_argument("--thresholds", type=float, nargs="+", default=[0.75, 0.65, 0.55])
 options.add_argument("--n-mix", type=int, default=1)
 arguments = options.parse_args()
 
 if arguments.data:
     corpora = [language(folder, None) for folder in arguments.data]
 else:
-    corpora = [language(None, code, 90, 30, n_words=(1, 3)) for code in ("en", "es", "de")]
+    corpora = [language(None, code, 40, 21, n_words=(1, 3)) for code in ("en", "es", "de")]
 train, test, steps = pooled(corpora, "train"), pooled(corpora, "test"), front_end()
 X, new = steps.fit_transform(train.data), steps.transform(test.data)
 words = by_language(corpora, "lexicon"), by_language(corpora, "language_model")
-phones = PhoneHMM(*words, phone_sharing="separate").fit(X, train.target)
+size = {"n_mix": arguments.n_mix, "n_iter": 1}
+phones = PhoneHMM(*words, phone_sharing="separate", **size).fit(X, train.target)
 
 
 def measure(method, **settings):
     """Return the number of models, and compression, accuracy and identification in percent."""
-    model = TriphoneClusterer(phones, method, n_mix=arguments.n_mix, **settings)
-    found = model.set_params(min_count=20 if arguments.data else 5).fit(X, train.target).decode(new)
+    model = TriphoneClusterer(phones, method, **size, **settings)
+    found = model.set_params(min_count=20 if arguments.data else 3).fit(X, train.target).decode(new)
     accuracy = word_accuracy(test.target, [hypothesis.text for hypothesis in found])
     named = np.mean([h.language == u.language for h, u in zip(found, new, strict=True)])
     return [model.n_models_, 100 * model.compression_rate_, 100 * accuracy, 100 * named]

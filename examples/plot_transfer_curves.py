@@ -28,9 +28,9 @@ arguments = options.parse_args()
 if (arguments.data is None) != (arguments.source is None):
     options.error("give both --data and --source, or neither")
 
-old = language(arguments.source, "en", 120, 10, n_words=(1, 3))
-new = language(arguments.data, "es", 70, 40, n_words=(2, 4), snr=10)
-minutes = arguments.minutes or ((0.15, 0.4, 1.2) if new.synthetic else (1, 5, 15, 45))
+old = language(arguments.source, "en", 90, 6, n_words=(1, 3))
+new = language(arguments.data, "es", 70, 21, n_words=(2, 4), snr=10)
+minutes = arguments.minutes or ((0.3, 0.6, 1.2) if new.synthetic else (1, 5, 15, 45))
 steps, words = front_end(), (new.lexicon, new.language_model)
 source = PhoneHMM(old.lexicon).fit(steps.fit_transform(old.train.data), old.train.target)
 test = new[arguments.part]

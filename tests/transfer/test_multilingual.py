@@ -111,6 +111,13 @@ def test_similarity_reports_its_clusters(merged, separate, both):
     assert len(merged.export_text().splitlines()) == merged.n_models_
 
 
+def test_compression_rate_equals_the_worked_case(english, speech):
+    # The ten digits hold 32 different triphones of 20 phones, and T = 0 leaves one model a phone.
+    model = clusterer(english, threshold=0, cross_word=False).fit(speech.en.X, speech.en.y)
+    assert (sum(map(len, model.clusters_)), model.n_models_) == (32, 20)
+    assert model.compression_rate_ == 12 / 32
+
+
 def test_clusters_follow_from_the_reported_confusions(merged, separate):
     shares = merged.confusions_ / merged.confusions_.sum(axis=1, keepdims=True)
     assert_allclose(merged.similarity_, np.minimum(shares[:, None], shares).sum(axis=2))
