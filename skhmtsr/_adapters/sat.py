@@ -42,8 +42,7 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
 
     A new speaker is decoded in two passes: ``estimator`` gives hypotheses, from which their
     transform is estimated, and the retrained model decodes the transformed features. An
-    unlabelled utterance counts as its own speaker. One with too little speech for a transform
-    is decoded by the retrained model as it is.
+    unlabelled utterance counts as its own speaker.
 
     Parameters
     ----------
@@ -52,7 +51,8 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
     n_iter : int, default=4
         Rounds of estimating the training speakers' transforms and retraining.
     structure, n_blocks, min_frames, prior_frames
-        As in :class:`MLLRAdapter`, with a weaker prior by default.
+        As in :class:`MLLRAdapter`. The retrained model does badly on features as they came, so
+        by default any speech gets a full transform, and the prior alone restrains it.
     n_passes : int, default=2
         Rounds of recognition and estimation for a new speaker, before the last decoding.
     min_words, confidence_weighting, adapt_unseen, n_jobs
@@ -81,10 +81,10 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
         n_iter: int = 4,
         structure: str = "full",
         n_blocks: int = 3,
-        min_frames: float = 300.0,
-        prior_frames: float = 30.0,
+        min_frames: float = 0.0,
+        prior_frames: float = 200.0,
         n_passes: int = 2,
-        min_words: int = 3,
+        min_words: int = 0,
         confidence_weighting: bool = True,
         adapt_unseen: bool = True,
         n_jobs: int | None = None,
