@@ -1,7 +1,8 @@
-"""Measure the word error rate of the phone recognisers, all with their default settings.
+"""Measure the word error rate of the phone recognisers.
 
     SKHMTSR_DATA=/path/to/corpora python examples/benchmarks/bench_accuracy.py an4 malayalam
 
+Settings are the defaults, except that one row gives monophones derivatives over seven frames.
 Times are CPU seconds on one core, from audio in memory; the triphones' leave out the monophones'.
 ``--wide`` also decodes with twice the beam and ten times the tokens.
 """
@@ -15,6 +16,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from _common import front_end, print_table, real, seconds
 from _timing import timed
+from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
@@ -38,6 +40,8 @@ def measure(data, wide):
 
     phones = PhoneHMM(data.lexicon, data.language_model)
     yield row("monophones", make_pipeline(front_end(), phones))
+    wider = front_end().set_params(deltastacker__context=3)
+    yield row("monophones, context=3", make_pipeline(wider, clone(phones)))
     tied = make_pipeline(front_end(), TriphoneClusterer(phones))
     yield row("triphones", tied)
     if wide:

@@ -93,7 +93,7 @@ class Mixtures(Emissions):
     cache: Cache = field(default_factory=Cache, init=False, repr=False)
 
     @classmethod
-    def flat(cls, scaling: Scaling, n_pdfs: int, floor: float) -> Self:
+    def flat(cls, scaling: Scaling, n_pdfs: int, floor: float | Array) -> Self:
         """Return pdfs that all have the mean and variance of the whole training set."""
         zeros = np.zeros((n_pdfs, len(scaling.centre)))
         return cls(scaling, ints(np.arange(n_pdfs + 1)), np.ones(n_pdfs), zeros, zeros + 1, floor)

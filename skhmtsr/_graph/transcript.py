@@ -88,7 +88,8 @@ def link_words(
             entries.append((SILENCE, pause))
             entries.append((SILENCE, pause + 1))
             for i in range(start, stop):
-                phone, is_last = np.int64(phones[i]), i == stop - 1
+                phone: Any = np.int64(phones[i])
+                is_last = i == stop - 1
                 place = (FIRST if i == start else INSIDE) | (LAST if is_last else INSIDE)
                 following = rights if is_last else [np.int64(phones[i + 1])]
                 made = _add_phone(
