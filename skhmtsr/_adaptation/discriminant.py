@@ -21,7 +21,8 @@ def _spliced(
     shard: Shard, labels: Sequence[Array], scaling: Scaling, context: int
 ) -> tuple[Array, Array]:
     """Return the joined frames that have a class, and those classes."""
-    Z = np.concatenate([splice(scaling.apply(x).astype("f4"), context) for x in shard.features])
+    utterances = np.split(scaling.apply(shard.frames()).astype("f4"), shard.bounds[1:-1])
+    Z = np.concatenate([splice(x, context) for x in utterances])
     label = np.concatenate(labels)
     return Z[label >= 0], label[label >= 0]
 

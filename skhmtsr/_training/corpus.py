@@ -14,13 +14,14 @@ from skhmtsr._graph.trellis import Trellis
 from skhmtsr._io.mapped import by_reference, resolved
 
 SHARD_FRAMES = 12_000
+_SMALL = 16 * SHARD_FRAMES  # a corpus of up to this many frames in memory is joined once
 
 
 @dataclass(frozen=True, eq=False)
 class Shard:
-    """Some utterances' features, never copied for longer than one job."""
+    """Some utterances' features. Those of a large corpus are copied for one job at a time."""
 
-    features: list[Array]
+    features: list[Array]  # one for each utterance, or one for all
     weights: Array
     bounds: Array
 
@@ -28,8 +29,8 @@ class Shard:
         return _shard, (list(map(by_reference, self.features)), self.weights, self.bounds)
 
     def frames(self) -> Array:
-        """Return the frames end to end."""
-        return np.concatenate(self.features)
+        """Return the frames end to end. They are not to be changed."""
+        return np.concatenate(self.features) if self.features[1:] else np.asarray(self.features[0])
 
     def frame_weights(self) -> Array:
         """Return each frame's weight, which is its utterance's."""
@@ -74,9 +75,12 @@ class Corpus:
         self.weights = np.ones(len(features)) if weights is None else np.asarray(weights, float)
         self.lengths = np.array([len(frames) for frames in features], dtype=np.int64)
         self._parts = [slice(r.start, r.stop) for r in split_by_size(self.lengths, SHARD_FRAMES)]
+        pieces = [list(features[part]) for part in self._parts]
+        if self.lengths.sum() <= _SMALL and all(type(x) is np.ndarray for x in features):
+            pieces = [[np.concatenate(piece)] for piece in pieces]
         shards = [
-            Shard(list(features[part]), self.weights[part], offsets(self.lengths[part]))
-            for part in self._parts
+            Shard(piece, self.weights[part], offsets(self.lengths[part]))
+            for piece, part in zip(pieces, self._parts, strict=True)
         ]
         self._shards = send_once(shards, n_jobs)
 
