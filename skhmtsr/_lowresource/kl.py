@@ -168,6 +168,6 @@ class KLHMM(Stage):
 
     @property
     def distributions_(self) -> Array:
-        """The states' distributions, of shape (n_states, n_classes). Silence has the first three."""
+        """The states' distributions, of shape (n_states, n_classes). Silence comes first."""
         check_is_fitted(self)
         return self._acoustic.emissions.probabilities.copy()

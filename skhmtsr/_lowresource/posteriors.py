@@ -19,6 +19,7 @@ from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._features.context import splice
 from skhmtsr._frontend.base import FeatureTransformer
+from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.units import PAUSE, SILENCE
 from skhmtsr._io.items import as_collection, describe, feature_items
 from skhmtsr._io.utterance import Utterance
@@ -38,10 +39,16 @@ def _is_frame_labels(y: Any) -> bool:
     return all(isinstance(labels, np.ndarray) for labels in y)
 
 
-def _path_labels(path: Path, n_states: int) -> Array:
-    """Number each frame by its unit and state. The pause counts as silence's centre."""
-    unit, state = path.trellis.unit[path.node], path.trellis.position[path.state]
-    return np.where(unit == PAUSE, SILENCE * n_states + 1, unit * n_states + state)
+def _path_classes(paths: Sequence[Path], model: AcousticModel, targets: str) -> tuple[Array, Array]:
+    """Return the names of the classes on some paths, and each frame's place among those."""
+    unit = np.concatenate([path.trellis.unit[path.node] for path in paths])
+    state = np.concatenate([path.trellis.position[path.state] for path in paths])
+    unit, state = np.where(unit == PAUSE, SILENCE, unit), np.where(unit == PAUSE, 1, state)
+    keys = unit if targets == "phones" else np.concatenate([path.pdf for path in paths])
+    seen, first, labels = np.unique(keys, return_index=True, return_inverse=True)
+    n_parts = 1 if targets == "phones" else 3 if model.tying.uses_context else 2
+    parts = zip((model.units.names[u] for u in unit[first]), state[first], seen, strict=True)
+    return np.array(["/".join(map(str, name[:n_parts])) for name in parts]), labels
 
 
 @stored("PhonePosteriors")
@@ -62,7 +69,8 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
         A clone of it is fitted once, to one sample of windows. By default, an ``MLPClassifier``
         with two layers of 384 units, which sees a new sample in each pass.
     targets : {"states", "phones"}, default="states"
-        Whether there is a class for each state of each phone, or one for the whole phone.
+        Whether there is a class for each state of ``estimator``, or one for each phone. Finer
+        classes carry more over to another language; the tied states of triphones carry most.
     context : int, default=4
         Frames on each side of the one that is classified.
     noise : float, default=0.6
@@ -83,7 +91,8 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
     Attributes
     ----------
     classes_ : ndarray
-        The class of each output column: a phone, or ``"phone/state"``.
+        The class of each output column: a phone, ``"phone/state"``, or
+        ``"phone/state/number"`` for a tied state.
     classifier_ : classifier
         The fitted classifier, which takes standardised, spliced frames.
     n_features_in_ : int
@@ -166,20 +175,11 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
         fitted, X = fit_or_keep(aligner, utterances, y, self)
         model = split_pipeline(fitted)[1]
         positions, paths = state_labels(model, X, y)
-        units = model._acoustic.units
-        n = int(units.n_states.max())
-        numbers = np.concatenate([_path_labels(path, n) for path in paths])
-        if self.targets == "states":
-            seen, labels = np.unique(numbers, return_inverse=True)
-            names = [f"{units.names[i // n]}/{i % n}" for i in seen]
-        else:
-            seen, labels = np.unique(numbers // n, return_inverse=True)
-            names = [units.names[i] for i in seen]
         features = [
             stretched(utterances[i].data, len(path.state))
             for i, path in zip(positions, paths, strict=True)
         ]
-        return features, np.array(names), labels
+        return features, *_path_classes(paths, model._acoustic, self.targets)
 
     def _trained(self, windows: Windows, n_classes: int) -> Any:
         seed = check_random_state(self.random_state).randint(2**31 - 1)

@@ -9,8 +9,8 @@ from skhmtsr._core.jit import Array, offsets
 _TEMPO = (0.8, 2.4)  # frames from one place in a window to the next
 _BATCH = 1024  # windows that get the same mixing
 # As shares of the noise's deviation:
-_OFFSET = 0.5
-_MIXING = 0.6
+_OFFSET = 0.9
+_MIXING = 1.0
 _COMMONEST = 8  # times the frames of the median class
 
 
