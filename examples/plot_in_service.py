@@ -28,10 +28,10 @@ if (arguments.data is None) != (arguments.sources[0] is None):
     options.error("give both --data and --sources, or neither")
 
 sources = [
-    language(folder, code, 120, 10, n_words=(1, 3))
+    language(folder, code, 90, 6, n_words=(1, 3))
     for folder, code in zip(arguments.sources, ("en", "de"), strict=True)
 ]
-new = language(arguments.data, "es", 120, 90)
+new = language(arguments.data, "es", 120, 60)
 steps = front_end().fit(pooled(sources, "train").data)
 for source in sources:
     source.train.data = steps.transform(source.train.data)

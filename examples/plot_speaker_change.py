@@ -2,9 +2,9 @@
 When the speaker changes in mid-stream
 ======================================
 
-A recogniser of isolated words serves one new speaker and then another, and learns from its own
-hypotheses. Each block of clips is scored before it is learnt from. The Bayesian rate falls as
-frames add up, so the first speaker weighs on the model for good. A constant rate forgets them.
+A recogniser of isolated words serves one new speaker and then another, and learns from the words
+that they confirm. Each block of clips is scored before it is learnt from. The Bayesian rate falls
+as frames add up, so the first speaker weighs on the model for good. A constant rate forgets them.
 
 The features are not normalised by speaker, since the stream does not say who speaks. With the Free
 Spoken Digit Dataset as ``--data``, each speaker is in turn the first and the second.
@@ -20,9 +20,9 @@ from sklearn.pipeline import make_pipeline
 from skhmtsr import DeltaStacker, LeftRightGMMHMM, MFCCExtractor, OnlineAdapter
 
 options = parser(__doc__)
-options.add_argument("--labelled", action="store_true", help="learn from the true labels")
+options.add_argument("--unlabelled", action="store_true", help="learn from its own hypotheses")
 arguments = options.parse_args()
-data = corpus(arguments.data, 400, 10, n_speakers=5, snr=10)
+data = corpus(arguments.data, 400, 6, n_speakers=5, snr=0)
 clips = data.get("all", data.train)
 BLOCK, N_BLOCKS = (20, 4) if data.synthetic else (40, 10)  # for each speaker
 RATES = {
@@ -45,7 +45,7 @@ for pair in pairs[:3] if data.synthetic else pairs:
         for block in blocks:
             scores[name].append(100 * model.score(X[block], y[block]))
             if rate:
-                model.partial_fit(X[block], y[block] if arguments.labelled else None)
+                model.partial_fit(X[block], None if arguments.unlabelled else y[block])
 
 curves = {name: np.reshape(found, (-1, 2 * N_BLOCKS)).mean(0) for name, found in scores.items()}
 half = N_BLOCKS // 2

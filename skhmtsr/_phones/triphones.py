@@ -241,8 +241,8 @@ class TriphoneClusterer(Stage):
     ) -> Array:
         centre = contexts.rows[:, CENTRE]
         spoken = contexts.frame_labels(np.where(centre < N_SILENT, SILENCE, centre))
-        loop = self._root._phone_loop(old)
-        counts = count_confusions(*loop, utterances, spoken, len(old.units), self._jobs)
+        head, model = self._root._phone_loop(old)
+        counts = count_confusions(head, model, utterances, spoken, len(old.units), self._jobs)
         similarity = sim.houtgast(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1))
         np.fill_diagonal(similarity, 1.0)
         shown = np.ix_(*[[SILENCE, *range(N_SILENT, len(old.units))]] * 2)
@@ -258,7 +258,8 @@ class TriphoneClusterer(Stage):
         others = None
         if self.method == "similarity":
             likeness = self._phone_similarity(old, contexts, utterances)
-            languages = [set()] * N_SILENT + unit_languages(self._root.phone_models_)
+            languages: list[set[str | None]] = [set()] * N_SILENT
+            languages += unit_languages(self._root.phone_models_)
             group = sim.group_across_languages(likeness, languages, self.phone_threshold)
             self.polyphonemes_ = [tuple(names[group == g]) for g in np.unique(group[N_SILENT:])]
             weights = np.divide(self.weights, np.sum(self.weights))

@@ -10,6 +10,7 @@ from skhmtsr._core.jit import Array, offsets
 from skhmtsr._graph.model import AcousticModel
 from skhmtsr._graph.tying import FIRST, LAST, Tying
 from skhmtsr._graph.units import N_SILENT, PAUSE, SILENCE, Units, left_to_right
+from skhmtsr._phones.retying import SILENT_TABLES
 from skhmtsr._training.seeding import N_SILENT_PDFS
 
 # The source units that a phone passes through. A phone may have several, whose states are mixed.
@@ -59,7 +60,8 @@ def _route_table(source: AcousticModel, route: Route, lefts: Array, rights: Arra
     for i, unit in enumerate(route):
         is_first, is_last = i == 0, i == len(route) - 1
         places = np.arange(shape[0]) & (FIRST * is_first | LAST * is_last)
-        before, after = lefts if is_first else [route[i - 1]], rights if is_last else [route[i + 1]]
+        before = lefts if is_first else np.array([route[i - 1]])
+        after = rights if is_last else np.array([route[i + 1]])
         hmms = np.broadcast_to(tying.hmm[:, :, unit][np.ix_(places, before, after)], shape)
         parts.append(tying.pdfs[tying.first[hmms][..., None] + range(source.units.n_states[unit])])
     states = np.concatenate(parts, axis=-1)
@@ -84,7 +86,7 @@ def mapped(
         met = (next((u for u in own if languages[u] & languages[unit]), own[0]) for own in options)
         return np.array([SILENCE, PAUSE, *met])
 
-    tables = [np.arange(N_SILENT_PDFS).reshape(1, 1, 1, -1), np.ones((1, 1, 1, 1), dtype=int)]
+    tables: list[Array] = list(SILENT_TABLES)
     rows = [np.pad(np.arange(N_SILENT_PDFS)[:, None], ((0, 0), (0, width - 1)), constant_values=-1)]
     matrices = [source.units.matrix(SILENCE), source.units.matrix(PAUSE)]
     for own in routes:

@@ -93,8 +93,9 @@ class Source(NamedTuple):
         else:
             aligner = clone(target).set_params(n_mix=1).fit(utterances, y)
         spoken = [path.trellis.unit[path.node] for path in state_labels(aligner, utterances, y)[1]]
-        loop, n_units = self.root._phone_loop(self.model), len(aligner._acoustic.units)
-        counts = count_confusions(*loop, utterances, spoken, n_units, target.n_jobs)
+        head, model = self.root._phone_loop(self.model)
+        n_units = len(aligner._acoustic.units)
+        counts = count_confusions(head, model, utterances, spoken, n_units, target.n_jobs)
         return counts[N_SILENT:, N_SILENT:]
 
 

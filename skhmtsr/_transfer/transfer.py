@@ -112,6 +112,12 @@ class LanguageTransfer(Stage):
         self.beam = beam
         self.n_jobs = n_jobs
 
+    _search_parameters = ("lexicon", "language_model", *_SEARCH)
+
+    @property
+    def _searcher(self) -> Any:
+        return self
+
     @property
     def _has_phones(self) -> bool:
         return not self.whole_words
@@ -158,7 +164,7 @@ class LanguageTransfer(Stage):
         """Set parameters. Those of the search take effect on a fitted model."""
         KeepsFitted.set_params(self, **params)
         if hasattr(self, "estimator_"):
-            self._pass_on([n for n in ("lexicon", "language_model", *_SEARCH) if n in params])
+            self._pass_on([name for name in self._search_parameters if name in params])
         return self
 
     def fit(self, X: Any, y: Any = None) -> Self:
