@@ -61,5 +61,5 @@ figure, ax = plt.subplots(layout="constrained")
 for name, curve in curves.items():
     ax.plot(np.cumsum([0, *map(len, pieces)]), curve, "o-", label=name)
 ax.set(xlabel="Unlabelled clips heard", ylabel="Accuracy on other speakers, %", title=new.name)
-ax.legend(title="Seed")
+figure.legend(title="Seed", loc="outside right upper")
 plt.show()

@@ -58,5 +58,5 @@ for name, curve in curves.items():
 ax.axvline(BLOCK * N_BLOCKS, color="grey", linestyle=":")
 ax.set(xlabel="Clips heard; the speaker changes at the dotted line", ylabel="Accuracy, %")
 ax.set_title(data.name)
-ax.legend(title="Rate of learning")
+figure.legend(title="Rate of learning", loc="outside right upper")
 plt.show()
