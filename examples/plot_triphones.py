@@ -21,13 +21,10 @@ rows = {"monophones": [], "triphones": []}
 for n_mix in (1, 2, 3):
     phones = PhoneHMM(data.lexicon, n_mix=n_mix).fit(X, data.train.target)
     tied = TriphoneClusterer(phones, n_mix=n_mix, cross_word=False).fit(X, data.train.target)
-    for name, model, search in [
-        ("monophones", phones, phones),
-        ("triphones", tied, tied.estimator_),
-    ]:
+    for name, model in [("monophones", phones), ("triphones", tied)]:
         rows[name].append([n_mix, model.n_parameters_])
         for language_model in (Grammar.loop(data.lexicon), None):
-            search.set_params(language_model=language_model)
+            model.set_params(language_model=language_model)
             rows[name][-1].append(100 * model.score(T, data.test.target))
 header = ["Models", "Components", "Parameters", "Accuracy, word loop", "Accuracy, bigram"]
 print_table(header, [[name, *row] for name in rows for row in rows[name]])

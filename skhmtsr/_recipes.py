@@ -20,6 +20,9 @@ def make_recognizer(
     support, so the same recipe suits minutes and hours. Set ``Utterance.speaker``, in training
     and in use, to get the most of it.
 
+    The lexicon, the language model and the search settings of :class:`PhoneHMM` can be changed
+    before or after training, as in ``set_params(recognizer__language_model=...)``.
+
     Parameters
     ----------
     lexicon : Lexicon

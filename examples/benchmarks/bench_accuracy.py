@@ -45,7 +45,7 @@ def measure(data, wide):
     tied = make_pipeline(front_end(), TriphoneClusterer(phones))
     yield row("triphones", tied)
     if wide:
-        tied[-1].estimator_.set_params(beam=2 * phones.beam, max_active=10 * phones.max_active)
+        tied[-1].set_params(beam=2 * phones.beam, max_active=10 * phones.max_active)
         yield ["triphones, wide beam", "", *evaluate(tied, data.test), ""]
     yield row("make_recognizer", make_recognizer(data.lexicon, data.language_model))
 

@@ -42,7 +42,7 @@ def measure(folder, kind, text, X, y):
             language_model = Grammar.loop(lexicon)
         else:
             language_model = NGramModel.estimate(text, int(kind[0]), vocabulary=lexicon)
-        model.estimator_.set_params(lexicon=lexicon, language_model=language_model)
+        model.set_params(lexicon=lexicon, language_model=language_model)
         model.predict([X[0].data[:10]])
         return model
 

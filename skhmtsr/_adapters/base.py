@@ -156,6 +156,12 @@ class Adapter(Stage):
     def _groups(self, utterances: Sequence[Utterance]) -> dict[Hashable, list[View]]:
         """Return the inner model's views by speaker, or all under None if no speaker counts."""
         pooled = not self.per_speaker or all(u.speaker is None for u in utterances)
+        if not pooled and (n_unnamed := sum(u.speaker is None for u in utterances)):
+            warnings.warn(
+                f"{type(self).__name__} does not adapt to the {n_unnamed} utterances without a "
+                "speaker, since others have one. Name theirs, or set per_speaker=False.",
+                stacklevel=2,
+            )
         groups = defaultdict[Hashable, list[View]](list)
         for view in self._inner._views(utterances):
             if pooled:

@@ -30,6 +30,9 @@ def check_labels(y: Any, utterances: Sequence[Any]) -> Array:
     check_consistent_length(utterances, y)
     if y.dtype.kind == "f" and not np.isfinite(y).all():
         raise ValueError("y contains NaN or inf: every utterance needs a label.")
+    for i, label in enumerate(y if y.dtype == object else ()):
+        if label is None or (isinstance(label, float) and np.isnan(label)):
+            raise ValueError(f"The label of utterance {i} is {label}: every utterance needs one.")
     check_classification_targets(y)
     return y
 
@@ -69,7 +72,9 @@ class ClassHead(Head):
     def trellis(self, model: AcousticModel, reference: Reference) -> Trellis:
         (label,), known = reference.words, self.classes.tolist()
         if label not in known:
-            raise Unusable(f"the model has no class {label!r}", [str(label)])
+            is_code = isinstance(label, int) and isinstance(known[0], str)
+            hint = " (for probabilities, cross_val_predict renumbers the labels)" * is_code
+            raise Unusable(f"the model has no class {label!r}{hint}", [str(label)])
         return self._graph(model, range(known.index(label), known.index(label) + 1))
 
     def fitted_frames(self, frames: Array, trellis: Trellis) -> Array:

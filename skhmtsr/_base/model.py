@@ -62,6 +62,13 @@ class KeepsFitted(BaseEstimator):
             }
         )
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get parameters. Those of a model that was already fitted when given are left out."""
+        params, name = super().get_params(deep), self._starting_point
+        if deep and name and is_fitted(params[name]):
+            return {key: v for key, v in params.items() if not key.startswith(f"{name}__")}
+        return params
+
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Those of a model that was already fitted when given are refused."""
         name = self._starting_point
@@ -70,7 +77,7 @@ class KeepsFitted(BaseEstimator):
             raise ValueError(
                 f"Cannot set {nested[0]}: {name} is already fitted, so {type(self).__name__} "
                 f"starts from it and never trains or changes it. Pass an unfitted {name} instead, "
-                "or set the parameter on it first."
+                "or give a search setting by its own name, as in set_params(beam=200)."
             )
         return super().set_params(**params)
 
@@ -109,6 +116,11 @@ class SpeechModel(KeepsFitted):
     @property
     def _root(self) -> Any:
         """The innermost model, which holds the vocabulary and the search settings."""
+        return self
+
+    @property
+    def _searcher(self) -> Any:
+        """The model whose parameters are the search settings in use."""
         return self
 
     @property

@@ -36,13 +36,13 @@ def transformed(transformers: Iterable[Any], X: Any) -> Any:
 
 
 def detached(estimator: Any) -> Any:
-    """Copy a fitted model just deeply enough that setting parameters leaves the original be."""
+    """Copy a fitted model just deeply enough that changing or refitting one spares the other."""
     if isinstance(estimator, FrozenEstimator):
         return detached(estimator.estimator)
     new = copy.copy(estimator)
     if isinstance(new, Pipeline):
-        new.steps = [*new.steps[:-1], (new.steps[-1][0], detached(new.steps[-1][1]))]
-    elif isinstance(new, Stage):
+        new.steps = [(name, detached(step)) for name, step in new.steps]
+    elif isinstance(new, Stage) and hasattr(new, "estimator_"):
         new.estimator_ = detached(new.estimator_)
         new.estimator = new.estimator if is_fitted(new.estimator) else clone(new.estimator)
     return new
@@ -186,11 +186,36 @@ class Stage(SpeechModel):
         self.skipped_ = material.skipped if warned else material.report(self)
         return material.pick(utterances), material.pick(references), material
 
+    @property
+    def _searcher(self) -> Any:
+        return (self._inner if hasattr(self, "estimator_") else self._given)._searcher
+
+    def _set_given(self, settings: dict[str, Any]) -> None:
+        """Change the search settings of ``estimator``, or of a copy if it is a fitted one."""
+        if is_fitted(self.estimator):
+            self.estimator = detached(self.estimator)
+        elif self._given._searcher is not self._given:
+            return self._given._set_given(settings)
+        self._given._searcher.set_params(**settings)
+
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. Search settings of ``estimator`` also reach the fitted copy of it."""
+        """Set parameters, and the search settings of the model inside, by their own names.
+
+        ``set_params(language_model=...)`` reaches that model however deep it lies, and takes effect
+        without training again. A fitted ``estimator`` is copied first, not changed.
+        """
+        own = self.get_params(deep=False)
+        plain = {key: params.pop(key) for key in list(params) if key not in own and "__" not in key}
         super().set_params(**params)
+        if not plain and not (hasattr(self, "estimator_") and params.keys() - own):
+            return self
+        self._chain()
+        names = self._given._searcher._search_parameters
+        super().set_params(**{key: plain[key] for key in plain if key not in names})  # refuses them
+        if plain:
+            self._set_given(plain)
         if hasattr(self, "estimator_"):
-            nested = {key.rpartition("__")[2]: v for key, v in params.items() if "__" in key}
-            live = {key: nested[key] for key in self._root._search_parameters if key in nested}
-            self._root.set_params(**live)
+            touched = {key.rpartition("__")[2] for key in (params | plain).keys() - own}
+            given = self._given._searcher
+            self._searcher.set_params(**{n: getattr(given, n) for n in names if n in touched})
         return self

@@ -112,8 +112,7 @@ def band_energies(
 ) -> Iterator[tuple[Array, Array]]:
     """Yield the band energies and total energies of all frames, in blocks that span waveforms.
 
-    Each waveform's number of frames is appended to ``counts``. The last block is padded: with
-    one shape for every block, a frame's rounding does not depend on its neighbours.
+    Each waveform's number of frames is appended to ``counts``. The last block is padded.
     """
     window, filters, noise = _tables(analysis)
     size = max(16, _BLOCK_SAMPLES // analysis.n_fft)

@@ -14,6 +14,11 @@ from skhmtsr._io.utterance import Utterance
 class FeatureTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Check X, hand its utterances to ``_learn`` or ``_apply``, and keep its form and labels."""
 
+    @property
+    def _step(self) -> str:
+        """What a model must know of this step, if the number of features does not show it."""
+        return ""
+
     def _check_params(self) -> None:
         raise NotImplementedError
 
@@ -50,7 +55,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Do ``fit`` and then ``transform``, checking X once."""
         X = as_collection(X)
-        return like_input(X, self._apply(self._fit(X)))
+        return like_input(X, self._apply(self._fit(X)), self._step)
 
     def transform(self, X: Any) -> Any:
         """Return the new features of each utterance.
@@ -70,7 +75,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
         self._check_params()
         X = as_collection(X)
         utterances = feature_items(X, self, getattr(self, "n_features_in_", None))
-        return like_input(X, self._apply(utterances))
+        return like_input(X, self._apply(utterances), self._step)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

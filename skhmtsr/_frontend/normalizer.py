@@ -79,6 +79,10 @@ class CepstralNormalizer(FeatureTransformer):
         self.method = method
         self.variance = variance
 
+    @property
+    def _step(self) -> str:
+        return ", normalised" if self.variance else ", mean removed"
+
     def _check_params(self) -> None:
         check_choice(self, "per", "speaker", "utterance", "global")
         check_choice(self, "method", "auto", "shrinkage", "plain", "channel")

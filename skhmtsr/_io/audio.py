@@ -235,6 +235,11 @@ def audio_rate(utterance: Utterance, index: int, default: int | None = None) -> 
             return int(file.samplerate)
     rate = default if utterance.sample_rate is None else utterance.sample_rate
     try:
+        if utterance.front_end is not None:
+            raise ValueError(
+                "it holds features already. A model that is a Pipeline has its own front end, so "
+                "give it audio; to use it on features, take its last step."
+            )
         if rate is None:
             raise ValueError(
                 "its sample rate is unknown. Pass (samples, rate) pairs, or set sample_rate= on "

@@ -112,15 +112,20 @@ def feature_items(
     return utterances
 
 
-def like_input(X: Any, features: Sequence[Array]) -> Any:
-    """Return new features in the form of X: labelled records, bare arrays, or one numeric array."""
+def like_input(X: Any, features: Sequence[Array], step: str = "") -> Any:
+    """Return new features in the form of X: labelled records, bare arrays, or one numeric array.
+
+    ``step`` is added to each record's description of its front end.
+    """
     if not hasattr(X, "__iter__") or _is_table(X):
         return np.concatenate(features)
     if isinstance(X, np.ndarray) and X.ndim == 3:
         return np.stack(features)
     return object_array(
         [
-            replace(item, data=data) if isinstance(item, Utterance) else data
+            replace(item, data=data, front_end=item.front_end and item.front_end + step)
+            if isinstance(item, Utterance)
+            else data
             for item, data in zip(X, features, strict=True)
         ]
     )

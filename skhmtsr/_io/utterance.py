@@ -32,7 +32,7 @@ class Utterance:
     frame_rate : float, optional
         Frames per second of features. Set by the extractors; 100 is assumed without it.
     front_end : str, optional
-        The extractor and settings that made the features. Set by the extractors, and compared
+        The extractor and settings that made the features. Set by the front end, and compared
         with what a model was trained on.
 
     Examples
@@ -52,6 +52,11 @@ class Utterance:
     end: float | None = None
     frame_rate: float | None = None
     front_end: str | None = None
+
+    def __post_init__(self) -> None:
+        missing = self.speaker != self.speaker  # NaN or NA, as pandas reads an empty cell
+        if not isinstance(missing, bool | np.bool_) or missing:
+            object.__setattr__(self, "speaker", None)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         data = self.data

@@ -60,7 +60,7 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
 
     Parameters
     ----------
-    estimator : recogniser or classifier, or a Pipeline that ends in one, optional
+    estimator : recogniser or classifier, or a Pipeline from features to one, optional
         Aligns the training speech, and is trained first unless it is already fitted. A
         :class:`PhoneHMM` with a lexicon for each language gives a universal phone set. By default,
         letter models for transcripts and whole-word models for labels. None is needed if y holds

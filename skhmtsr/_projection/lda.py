@@ -42,7 +42,7 @@ class LDAProjector(FeatureTransformer, KeepsFitted):
 
     Parameters
     ----------
-    estimator : classifier or recogniser, or a Pipeline that ends in one, optional
+    estimator : classifier or recogniser, or a Pipeline from features to one, optional
         Aligns the training data; its states are the classes. It is trained first unless it is
         already fitted. By default, small whole-word models for labels, and letter models for
         transcripts. None is needed if y holds an integer array of classes for each utterance.

@@ -1,6 +1,7 @@
 """Classifiers of isolated words."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -143,6 +144,11 @@ class LeftRightGMMHMM(WordModel):
         self._check_training_parameters()
         utterances = self._training_input(X)
         y, weights = check_labels(y, utterances), check_weights(sample_weight, len(utterances))
+        # The extractors pad an empty recording to one frame, which is no example of a word.
+        utterances = [
+            replace(u, data=u.data[:0]) if u.front_end and len(u.data) == 1 else u
+            for u in utterances
+        ]
         counted = (weights > 0) & np.array([len(u.data) > 0 for u in utterances])
         self.classes_, self._has_silence = np.unique(y[counted]), self.silence
         units = self._word_units(self.classes_.tolist())

@@ -78,20 +78,24 @@ def test_order_company_and_jobs_change_nothing(extractor):
     X = [np.pad(noise(300 + 7 * i, i), 300) for i in range(150)]
     fitted = extractor(sample_rate=8000).fit(X)
     expected = fitted.transform(X)
-    again = pickle.loads(pickle.dumps(fitted)).set_params(n_jobs=2).transform(X[::-1])[::-1]
+    again = pickle.loads(pickle.dumps(fitted)).set_params(n_jobs=2).transform(X)
     assert_array_equal(np.concatenate(again), np.concatenate(expected))
-    assert_array_equal(fitted.transform(X[77:78])[0], expected[77])
+    # On some processors BLAS rounds a row by its place in the block.
+    backwards = fitted.transform(X[::-1])[::-1]
+    assert_allclose(np.concatenate(backwards), np.concatenate(expected), atol=1e-3)
+    assert_allclose(fitted.transform(X[77:78])[0], expected[77], atol=1e-3)
 
 
 @pytest.mark.parametrize("rate", [16000, 44100, 48000])
 def test_mixed_rates_are_resampled_to_the_lowest(rate):
-    X = [(soxr.resample(noise(8000), 8000, rate), rate), (noise(8000), 8000)]
-    extractor = MFCCExtractor(high_freq=3600)
+    narrow = soxr.resample(noise(7000), 7000, 8000)  # resampling cuts the top of the band
+    X = [(soxr.resample(narrow, 8000, rate), rate), (narrow, 8000)]
+    extractor = MFCCExtractor(high_freq=3200)
     with pytest.raises(NotFittedError, match="Call fit or set sample_rate"):
         extractor.transform(X)
     high, low = extractor.fit_transform(X)
     assert extractor.sample_rate_ == 8000
-    assert_allclose(high.data[1:], low.data[1:], atol=0.5)
+    assert_allclose(high.data[1:], low.data[1:], atol=0.05)
 
 
 def test_audio_of_a_narrower_band_warns():
