@@ -5,7 +5,7 @@ import itertools
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
@@ -46,6 +46,11 @@ def part_of(view: View, chosen: Iterable[int]) -> View:
     )
 
 
+def is_broad(words: Collection[str], min_words: int, n_known: int) -> bool:
+    """Tell whether enough different words were heard to speak for the others too."""
+    return len(words) >= min(min_words, math.ceil(_ENOUGH_OF_VOCABULARY * n_known))
+
+
 class Aligned(NamedTuple):
     """Frames with their states, ready to be turned into statistics."""
 
@@ -83,9 +88,7 @@ class Adapter(Stage):
                 raise self._refuse(inner, "its states are not mixtures of diagonal Gaussians")
 
     def _is_broad(self, evidence: Evidence) -> bool:
-        """Tell whether the evidence holds enough different words to speak for the others too."""
-        needed = math.ceil(_ENOUGH_OF_VOCABULARY * self._head().n_words)
-        return len(evidence.words) >= min(self.min_words, needed)
+        return is_broad(evidence.words, self.min_words, self._head().n_words)
 
     def _gather(
         self, view: View, seen: View, references: Sequence[Reference], skipped: Material

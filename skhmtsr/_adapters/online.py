@@ -1,6 +1,7 @@
 """In-service adaptation."""
 
 import copy
+import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -8,14 +9,17 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skhmtsr._adaptation.online import move_nearest, with_diphones
+from skhmtsr._adapters.base import is_broad
 from skhmtsr._base.head import Material, Reference, View
 from skhmtsr._base.model import is_fitted
 from skhmtsr._base.stage import Stage, as_seen
 from skhmtsr._core.jit import ints
-from skhmtsr._core.params import check_choice, check_real
+from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._graph.units import N_SILENT
 from skhmtsr._io.utterance import Utterance
+
+_MOST_WAITING = 100  # utterances; beyond that, only those with a new word are kept
 
 
 @stored("OnlineAdapter")
@@ -43,6 +47,9 @@ class OnlineAdapter(Stage):
         has in the lexicon's words, so that the copies adapt separately.
     min_confidence : float, default=0.0
         Without labels, pass over words whose confidence is lower.
+    min_words : int, default=8
+        Utterances wait until the stream has held this many different words, or 80% of a smaller
+        vocabulary, since a few adapted words would swallow the rest. 0 learns from the first on.
     n_jobs : int, optional
         Jobs for prediction. By default, the estimator's.
 
@@ -68,6 +75,7 @@ class OnlineAdapter(Stage):
         states: str = "all",
         diphones: bool = True,
         min_confidence: float = 0.0,
+        min_words: int = 8,
         n_jobs: int | None = None,
     ) -> None:
         self.estimator = estimator
@@ -77,6 +85,7 @@ class OnlineAdapter(Stage):
         self.states = states
         self.diphones = diphones
         self.min_confidence = min_confidence
+        self.min_words = min_words
         self.n_jobs = n_jobs
 
     @property
@@ -90,6 +99,7 @@ class OnlineAdapter(Stage):
         check_choice(self, "states", "all", "edges")
         check_choice(self, "diphones", True, False)
         check_real(self, "min_confidence", 0, 1)
+        check_int(self, "min_words", 0)
         self._refuse_adapters()
         for inner in self._chain():
             if not inner._is_gaussian:
@@ -109,8 +119,19 @@ class OnlineAdapter(Stage):
         -------
         self
         """
+        if self._begin(X, y)._waiting:
+            warnings.warn(
+                "OnlineAdapter has changed nothing yet: it waits for more different words "
+                f"(min_words={self.min_words}). Go on with partial_fit, or lower the limit.",
+                stacklevel=2,
+            )
+        return self
+
+    def _begin(self, X: Any, y: Any) -> Self:
         self._check_parameters()
         utterances = self._start(X, y, allow_empty=True)
+        self._heard: frozenset[str] | None = frozenset()  # None once it has been enough
+        self._waiting: list[tuple[Any, ...]] = []
         self._acoustic = self._inner._acoustic
         self.counts_, self.n_seen_ = np.zeros(len(self._acoustic.emissions.weights)), 0
         # An estimator trained just now has already warned about the same utterances.
@@ -133,7 +154,7 @@ class OnlineAdapter(Stage):
         self
         """
         if not is_fitted(self):
-            return self.fit(X, y)
+            return self._begin(X, y)
         self._check_parameters()
         return self._stream(self._prepare(X, allow_empty=True), y)
 
@@ -177,9 +198,25 @@ class OnlineAdapter(Stage):
         tally = Material()
         for i, utterance in enumerate(as_seen(self._inner, utterances)):
             view = View([i], self._acoustic, [utterance])
-            tally.include(self._learn(view, self._references(view, given, None)[0]))
+            reference = self._references(view, given, None)[0]
+            tally.include((self._learn if self._heard is None else self._wait)(view, reference))
         self.skipped_ = tally.skipped if quiet else tally.report(self, required=False)
         return self
+
+    def _wait(self, view: View, reference: Reference) -> Material:
+        """Keep an utterance for later, and learn from all that were kept once they are varied."""
+        head, before = self._head(), self._heard or frozenset()
+        material = head.material(view.model, view.utterances, [reference], names=view.positions)
+        if not material.positions:
+            return material
+        self._heard = before | {str(word).casefold() for word in reference.words}
+        if len(self._waiting) < _MOST_WAITING or self._heard != before:
+            self._waiting = [*self._waiting, (np.array(view.utterances[0].data), *reference)]
+        if is_broad(self._heard, self.min_words, head.n_words):
+            for frames, *said in self._waiting:
+                self._learn(View([0], self._acoustic, [Utterance(frames)]), Reference(*said))
+            self._heard, self._waiting = None, []
+        return material
 
     def _learn(self, view: View, reference: Reference) -> Material:
         head, model = self._head(), view.model

@@ -9,6 +9,7 @@ from skhmtsr import (
     MAPAdapter,
     MFCCExtractor,
     MLLRAdapter,
+    OnlineAdapter,
     datasets,
 )
 
@@ -43,7 +44,7 @@ def test_adaptation_helps_with_and_without_labels(left_out, adapter):
     assert unlabelled < 0.85 * before
 
 
-@pytest.mark.parametrize("adapter", [MAPAdapter, MLLRAdapter])
+@pytest.mark.parametrize("adapter", [MAPAdapter, MLLRAdapter, OnlineAdapter])
 @pytest.mark.parametrize("n_clips", [1, 20])
 def test_one_word_does_not_harm_the_others(left_out, adapter, n_clips):
     for model, X, y in left_out:

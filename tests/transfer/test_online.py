@@ -87,9 +87,21 @@ def test_reloaded_in_mid_stream_it_goes_on_exactly(request, speech, source, rate
     assert_array_equal(means(half.fit(X)), means(whole))
 
 
+def test_a_narrow_stream_waits_and_is_learnt_once_it_is_varied(english, speech, tmp_path):
+    X, y = speech.en.test
+    first = np.argsort(y != "one", kind="stable")
+    X, y, n = X[first], y[first], int(np.sum(y == "one"))
+    with pytest.warns(UserWarning, match="waits for more different words"):
+        model = OnlineAdapter(english).fit(X[:n], y[:n])
+    assert model.n_seen_ == 0 and not model.counts_.any()
+    s.save(model, tmp_path / "model")
+    model = s.load(tmp_path / "model").partial_fit(X[n:], y[n:])
+    assert_array_equal(means(model), means(OnlineAdapter(english, min_words=0).fit(X, y)))
+
+
 def test_diphones_start_as_copies_and_then_part(english, speech):
     X, y = speech.en.test
-    model = OnlineAdapter(english).fit([])
+    model = OnlineAdapter(english, min_words=0).fit([])
     assert_allclose([a.score for a in model.align(X, y)], [a.score for a in english.align(X, y)])
     tying, unit = model._acoustic.tying, model._acoustic.units.names.index
     # The first state of "n" in "one" and in "seven"
@@ -124,9 +136,9 @@ def test_new_words_keep_what_known_contexts_have_learnt(english, speech):
 
 def test_doubtful_and_empty_hypotheses_teach_nothing(english, speech):
     X = speech.es.test[0][:10]
-    doubting = OnlineAdapter(english, min_confidence=0.99).fit(X)
-    assert doubting.counts_.sum() < OnlineAdapter(english).fit(X).counts_.sum()
-    deaf = OnlineAdapter(english).fit([])
+    doubting = OnlineAdapter(english, min_confidence=0.5, min_words=0).fit(X)
+    assert doubting.counts_.sum() < OnlineAdapter(english, min_words=0).fit(X).counts_.sum()
+    deaf = OnlineAdapter(english, min_words=0).fit([])
     deaf.estimator_.set_params(word_penalty=1e5)
     assert not deaf.partial_fit(X).counts_.any() and deaf.n_seen_ == 0
 
@@ -134,7 +146,7 @@ def test_doubtful_and_empty_hypotheses_teach_nothing(english, speech):
 def test_a_bad_transcript_does_not_stop_the_stream(english, speech):
     X, y = speech.en.test
     with pytest.warns(UserWarning, match="cannot use 1 of 3"):
-        assert OnlineAdapter(english).fit(X[:3], [y[0], "eleven", y[2]]).n_seen_ == 2
+        assert OnlineAdapter(english, min_words=0).fit(X[:3], [y[0], "eleven", y[2]]).n_seen_ == 2
 
 
 @pytest.mark.parametrize(
