@@ -1,6 +1,6 @@
 """States that are categorical distributions, scored by their divergence from posterior vectors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -129,8 +129,7 @@ class Categoricals(Emissions):
         return replace(self, probabilities=probabilities, means=means)
 
     def taken(self, pdfs: Array) -> Self:
-        rows = {name: getattr(self, name)[pdfs] for name in _PER_PDF}
-        return replace(self, **rows)
+        return self._with_rows(lambda name: getattr(self, name)[pdfs])
 
     def restarted(self, pdfs: Array) -> Self:
         """Like ``taken``, and each copy leans on its original from now on."""
@@ -138,8 +137,9 @@ class Categoricals(Emissions):
 
     def joined(self, others: Sequence["Categoricals"]) -> Self:
         parts = [self, *others]
-        rows = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_PDF}
-        return replace(self, **rows)
+        return self._with_rows(lambda name: np.concatenate([getattr(p, name) for p in parts]))
 
-
-_PER_PDF = ("probabilities", "means", "prior")
+    def _with_rows(self, rows: Callable[[str], Array]) -> Self:
+        return replace(
+            self, probabilities=rows("probabilities"), means=rows("means"), prior=rows("prior")
+        )

@@ -7,6 +7,7 @@ import numpy as np
 
 from skhmtsr._base.model import is_fitted
 from skhmtsr._base.stage import Stage, split_pipeline
+from skhmtsr._base.word_head import WordHead
 from skhmtsr._core.jit import Array
 from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_int, check_real
@@ -22,6 +23,7 @@ from skhmtsr._training.seeding import fitted_to_labels
 
 _SEEDING_PASSES = 6  # on the estimator's alignment
 _SETTLING_PASSES = 2
+_SILENCE_FACTOR = 4
 
 
 def _with_selection(shard: Shard, emissions: SubspaceMixtures) -> list[Array]:
@@ -121,6 +123,12 @@ class SubspaceGMM(Stage):
                 raise self._refuse(inner, "it takes posteriors, which are far from Gaussian")
         self._given_background()
 
+    def _head(self) -> Any:
+        # Full covariances do not count correlated features twice, so scores are less sharp than
+        # those of diagonal triphones, and the automatic weights of monophones suit them.
+        head = super()._head()
+        return replace(head, in_context=None) if isinstance(head, WordHead) else head
+
     def _given_background(self) -> BackgroundGMM | None:
         if self.background is None:
             return None
@@ -186,7 +194,7 @@ class SubspaceGMM(Stage):
             trainer.use(material.trellises)
             model = replace(model, emissions=emissions)
             model = trainer.run(model, _SETTLING_PASSES, "subspace", viterbi=True)
-            model = trainer.grow(model, self.n_substates, self.frames_per_substate)
+            model = trainer.grow(model, self.n_substates, self.frames_per_substate, _SILENCE_FACTOR)
             model = trainer.run(model, self.n_iter, "sub-states", viterbi=True)
         self.history_, self._acoustic = trainer.history, model
         return self
