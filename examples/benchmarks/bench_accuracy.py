@@ -3,12 +3,14 @@
     SKHMTSR_DATA=/path/to/corpora python examples/benchmarks/bench_accuracy.py an4 malayalam
 
 Settings are the defaults, except that one row gives monophones derivatives over seven frames.
-Times are CPU seconds on one core, from audio in memory; the triphones' leave out the monophones'.
-``--wide`` also decodes with twice the beam and ten times the tokens.
+Times are CPU seconds on one core, from audio in memory; each stage's leave out its starting model's.
+``--wide`` also decodes with twice the beam and ten times the tokens. ``--subspace`` also trains a
+subspace GMM from the triphones, and prints the peak memory so far.
 """
 
 import argparse
 import os
+import resource
 import sys
 from pathlib import Path
 
@@ -21,7 +23,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
-from skhmtsr import PhoneHMM, TriphoneClusterer, decode, make_recognizer, metrics
+from skhmtsr import PhoneHMM, SubspaceGMM, TriphoneClusterer, decode, make_recognizer, metrics
 
 
 def evaluate(model, test):
@@ -33,10 +35,12 @@ def evaluate(model, test):
     return [100 * report.total.word_error_rate, area, seconds(test.data).sum() / decoding]
 
 
-def measure(data, wide):
+def measure(data, options):
     def row(name, model):
         training = timed(lambda: model.fit(data.train.data, data.train.target), 1)[0]
-        return [name, model[-1].n_parameters_, *evaluate(model, data.test), training]
+        cells = [name, model[-1].n_parameters_, *evaluate(model, data.test), training]
+        print(*cells, file=sys.stderr)
+        return cells
 
     phones = PhoneHMM(data.lexicon, data.language_model)
     yield row("monophones", make_pipeline(front_end(), phones))
@@ -44,7 +48,10 @@ def measure(data, wide):
     yield row("monophones, context=3", make_pipeline(wider, clone(phones)))
     tied = make_pipeline(front_end(), TriphoneClusterer(phones))
     yield row("triphones", tied)
-    if wide:
+    if options.subspace:
+        yield row("subspace GMM", make_pipeline(front_end(), SubspaceGMM(tied[-1])))
+        print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB")
+    if options.wide:
         tied[-1].set_params(beam=2 * phones.beam, max_active=10 * phones.max_active)
         yield ["triphones, wide beam", "", *evaluate(tied, data.test), ""]
     yield row("make_recognizer", make_recognizer(data.lexicon, data.language_model))
@@ -54,12 +61,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("corpora", nargs="+")
     parser.add_argument("--wide", action="store_true")
+    parser.add_argument("--subspace", action="store_true")
     options = parser.parse_args()
     for name in options.corpora:
         data = real(Path(os.environ.get("SKHMTSR_DATA", "."), name))
         header = [name, "Parameters", "WER, %", "Confidence AUC", "Times real time", "Train, s"]
         with threadpool_limits(1):
-            print_table(header, list(measure(data, options.wide)))
+            print_table(header, list(measure(data, options)))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from skhmtsr._emissions.background import floored
 
 _HALVINGS = 12
 _WEIGHT_STEPS = 2
-K = dict(v=1.0, m=1.0, w=1.0, c=1.0, floor=0.1)
+_FLOOR = 0.1  # as a share of the average covariance
 
 
 @stored("SubspaceShared")
@@ -42,7 +42,9 @@ class Prior(NamedTuple):
     @classmethod
     def around(cls, centre: Shared, within: Array, frames: float) -> "Prior":
         """Build from the starting point, the average covariance and one overall strength."""
-        return cls(centre, K["floor"] * within, K["v"], frames * K["m"], K["w"], frames * K["c"])
+        return cls(
+            centre, _FLOOR * within, vectors=1.0, means=frames, weights=1.0, covariances=frames
+        )
 
 
 @dataclass(frozen=True, eq=False)

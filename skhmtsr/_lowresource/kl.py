@@ -39,15 +39,16 @@ class KLHMM(Stage):
         tying and provides the first alignment.
     divergence : {"symmetric", "forward", "reverse"}, default="symmetric"
         Forward is KL(state || frame), reverse is KL(frame || state), symmetric is their mean.
-    temperature : float, default=2.0
+    temperature : float, default=1.0
         Posteriors are raised to the power 1 / temperature and normalised. Above 1, this softens
         a classifier that is too sure of itself on a language it never heard.
-    floor : float, default=1e-8
-        Smaller posteriors, such as exact zeros, are raised to this first.
+    floor : float, default=1e-4
+        Smaller posteriors, such as exact zeros, are raised to this first. It also bounds what
+        one misjudged frame can cost.
     prior_frames : float, default=5.0
         A state is fitted to its own frames and this many average ones: of all speech for a
         monophone, of its monophone for a tied state.
-    scale : float, default=10.0
+    scale : float, default=8.0
         A frame's log score is minus this times the divergence. The default suits the default
         ``lm_weight`` and ``beam``.
     n_iter : int, default=15
@@ -72,10 +73,10 @@ class KLHMM(Stage):
         estimator: Any,
         divergence: str = "symmetric",
         *,
-        temperature: float = 2.0,
-        floor: float = 1e-8,
+        temperature: float = 1.0,
+        floor: float = 1e-4,
         prior_frames: float = 5.0,
-        scale: float = 10.0,
+        scale: float = 8.0,
         n_iter: int = 15,
         n_jobs: int | None = None,
         verbose: int = 0,

@@ -24,6 +24,7 @@ from skhmtsr._training.seeding import fitted_to_labels
 _SEEDING_PASSES = 6  # on the estimator's alignment
 _SETTLING_PASSES = 2
 _SILENCE_FACTOR = 4
+_WORD_PENALTY = 20.0
 
 
 def _with_selection(shard: Shard, emissions: SubspaceMixtures) -> list[Array]:
@@ -36,7 +37,7 @@ class SubspaceGMM(Stage):
 
     Most parameters are shared by all states, so the same speech supports a far richer density
     than it would with a mixture for each state. Tying and search settings are those of
-    ``estimator``.
+    ``estimator``, except that an "auto" ``lm_weight`` is 11 and ``word_penalty`` at most 20.
 
     Parameters
     ----------
@@ -125,9 +126,14 @@ class SubspaceGMM(Stage):
 
     def _head(self) -> Any:
         # Full covariances do not count correlated features twice, so scores are less sharp than
-        # those of diagonal triphones, and the automatic weights of monophones suit them.
+        # those of diagonal triphones: the monophones' weight suits them, with a higher penalty.
         head = super()._head()
-        return replace(head, in_context=None) if isinstance(head, WordHead) else head
+        if not isinstance(head, WordHead):
+            return head
+        settings = head.settings
+        if settings.most_per_word < np.inf:  # the penalty is automatic
+            settings = replace(settings, word_penalty=_WORD_PENALTY)
+        return replace(head, settings=settings, in_context=None)
 
     def _given_background(self) -> BackgroundGMM | None:
         if self.background is None:
