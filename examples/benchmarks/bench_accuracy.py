@@ -3,7 +3,7 @@
     SKHMTSR_DATA=/path/to/corpora python examples/benchmarks/bench_accuracy.py an4 malayalam
 
 Settings are the defaults, except that one row gives monophones derivatives over seven frames.
-Times are CPU seconds on one core, from audio in memory; each stage's leave out its starting model's.
+Times are CPU seconds on one core, from audio in memory; a stage's leave out those of its start.
 ``--wide`` also decodes with twice the beam and ten times the tokens. ``--subspace`` also trains a
 subspace GMM from the triphones, and prints the peak memory so far.
 """

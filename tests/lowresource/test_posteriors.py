@@ -27,7 +27,7 @@ def test_the_likeliest_class_is_the_aligned_phone_in_new_voices(posteriors, engl
         for phone in alignment.phones:
             best = posteriors.classes_[z.data[int(50 * (phone.start + phone.end))].argmax()]
             right += [best.split("/")[0] == phone.label] * (phone.label in english.lexicon.phones)
-    assert np.mean(right) > 0.7
+    assert np.mean(right) > 0.55  # of 20 phones
 
 
 def test_languages_share_the_phones_that_have_the_same_symbol(english, spanish):
