@@ -28,7 +28,7 @@ _MEMORY = joblib.Memory(os.environ.get("SKHMTSR_AUDIO_CACHE"), mmap_mode="r", ve
 
 def parser(description):
     """Return an argument parser that takes a real corpus as ``--data``."""
-    arguments = argparse.ArgumentParser(description=description.strip().splitlines()[0])
+    arguments = argparse.ArgumentParser(description=(description or "").strip().partition("\n")[0])
     arguments.add_argument("--data", type=Path, help="a corpus folder; without one, synthetic")
     return arguments
 

@@ -57,7 +57,7 @@ class SubspaceMixtures(Emissions):
     def flat(
         cls, background: Background, n_pdfs: int, size: int, n_selected: int, prior_frames: float
     ) -> Self:
-        """Return pdfs that all equal the background.
+        """Return pdfs that all equal the background, but for a floor under its covariances.
 
         A vector's first value weighs the background's means. The others move all means alike,
         along the axes on which the background's Gaussians differ most.
@@ -70,9 +70,9 @@ class SubspaceMixtures(Emissions):
         origin = np.eye(min(size, dim + 1))[0]
         logs = np.log(background.weights)
         shared = Shared(means, np.outer(logs - logs.mean(), origin), background.covariances)
-        prior = Prior.around(shared, within, prior_frames)
+        prior = Prior.around(shared, prior_frames)
         states = ints(np.arange(n_pdfs + 1)), np.ones(n_pdfs), np.tile(origin, (n_pdfs, 1))
-        return cls(background, min(n_selected, n), prior, shared, *states)
+        return cls(background, min(n_selected, n), prior, prior.centre, *states)
 
     @property
     def n_pdfs(self) -> int:

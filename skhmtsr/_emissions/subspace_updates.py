@@ -12,7 +12,8 @@ from skhmtsr._emissions.background import floored
 
 _HALVINGS = 12
 _WEIGHT_STEPS = 2
-_FLOOR = 0.1  # as a share of the average covariance
+# As a share of the features' variance. Narrower Gaussians fit the training voices and rooms.
+_FLOOR = 1 / 3
 
 
 @stored("SubspaceShared")
@@ -40,11 +41,11 @@ class Prior(NamedTuple):
     covariances: float
 
     @classmethod
-    def around(cls, centre: Shared, within: Array, frames: float) -> "Prior":
-        """Build from the starting point, the average covariance and one overall strength."""
-        return cls(
-            centre, _FLOOR * within, vectors=1.0, means=frames, weights=1.0, covariances=frames
-        )
+    def around(cls, start: Shared, frames: float) -> "Prior":
+        """Build from a starting point for standardised frames, and one overall strength."""
+        floor = _FLOOR * np.eye(start.means.shape[1])
+        centre = start._replace(covariances=floored(start.covariances, floor))
+        return cls(centre, floor, vectors=1.0, means=frames, weights=1.0, covariances=frames)
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,10 +61,13 @@ def test_selection_keeps_the_backgrounds_best_gaussians():
     assert_array_equal(model.score(model.with_selection(X)), model.score(X))
 
 
-def test_every_state_starts_as_the_background():
+def test_every_state_starts_as_the_background_under_a_floor():
     model, X, _ = trained(1, n_passes=0)
-    expected = np.tile(model.background.log_densities(X)[:, None], N_PDFS)
-    assert_allclose(model.score(X), expected, atol=1e-3)
+    background, scale = BackgroundGMM(N_GAUSSIANS).fit([X]), np.outer(X.std(0), X.std(0))
+    values, axes = np.linalg.eigh(background.covariances_ / scale)
+    covariances = (axes * np.maximum(values, 1 / 3)[:, None]) @ axes.swapaxes(1, 2) * scale
+    expected = logsumexp(log_densities(X, background.weights_, background.means_, covariances), 1)
+    assert_allclose(model.score(X), np.tile(expected[:, None], N_PDFS), atol=2e-3)
 
 
 def test_counts_are_the_posteriors_of_the_expanded_mixture():
