@@ -37,8 +37,11 @@ class RegressionTree:
     leaf: Array  # per component
 
     @classmethod
-    def build(cls, model: AcousticModel, n_classes: int) -> "RegressionTree":
-        """Part silence from speech, then keep halving the most scattered class."""
+    def build(cls, model: AcousticModel, n_classes: int, enough: int = 1) -> "RegressionTree":
+        """Part silence from speech, then keep halving the most scattered class.
+
+        A class of at most ``enough`` components stays whole.
+        """
         means = model.emissions.means
         speech = model.tying.pdf_unit[model.emissions.owner] >= N_SILENT
         parent, leaf = [-1], np.zeros(len(means), dtype=np.int32)
@@ -46,6 +49,8 @@ class RegressionTree:
         while heap and len(parent) < 2 * n_classes - 1:
             node = heapq.heappop(heap)[1]
             members = np.flatnonzero(leaf == node)
+            if node and len(members) <= enough:
+                continue
             side = _halves(means[members]) if node else speech
             for half in (members[side], members[~side]) if 0 < side.sum() < len(side) else ():
                 leaf[half] = len(parent)

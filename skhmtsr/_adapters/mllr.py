@@ -123,9 +123,12 @@ class MLLRAdapter(FeatureAdapter):
         check_choice(self, "constrained", True, False)
 
     def _set_up(self) -> None:
-        self._tree = (
-            None if self.constrained else RegressionTree.build(self._acoustic, self.n_classes)
-        )
+        self._tree = None
+        if not self.constrained:
+            # A transform can already move as many means freely as a row of it has values.
+            dim = self._acoustic.emissions.means.shape[1]
+            enough = int(self._structure.mask(self.structure, dim).sum(axis=1).max())
+            self._tree = RegressionTree.build(self._acoustic, self.n_classes, enough)
 
     def _statistics(self, aligned: Aligned) -> Any:
         return (FeatureAdapter if self._tree is None else Adapter)._statistics(self, aligned)
