@@ -9,6 +9,7 @@ leave out numba's compilation, which happens once after installing.
 """
 
 import os
+import pickle
 import sys
 import tempfile
 from pathlib import Path
@@ -26,6 +27,7 @@ from skhmtsr import PhoneHMM, TriphoneClusterer, metrics
 
 # Tied states and pocketsphinx's flags. On speechocean its later passes are slower than real time.
 SETTINGS = {"an4": (200, ()), "speechocean": (500, sphinx_peer.FIRST_PASS_ONLY)}
+SEARCHES = {"skhmtsr": {}, "skhmtsr, narrow": {"beam": 130, "max_active": 2000}}
 
 
 def ours(data, n_states):
@@ -36,9 +38,13 @@ def ours(data, n_states):
 
     make().fit(data.train.data[:50], data.train.target[:50]).predict(data.test.data[:2])
     training, model = timed(lambda: make().fit(data.train.data, data.train.target), 1)
-    decoding, found = timed(lambda: model.predict(data.test.data), 1)
-    error = 100 * metrics.word_error_rate(data.test.target, found)
-    return ["skhmtsr", model[-1].n_tied_states_, model[-1].n_parameters_, error, training, decoding]
+    size = model[-1].n_tied_states_, model[-1].n_parameters_
+    for name, settings in SEARCHES.items():
+        fresh = pickle.loads(pickle.dumps(model))  # without a compiled search network
+        fresh[-1].set_params(**settings)
+        decoding, found = timed(lambda fresh=fresh: fresh.predict(data.test.data), 1)
+        error = 100 * metrics.word_error_rate(data.test.target, found)
+        yield [name, *size, error, training, decoding]
 
 
 def theirs(data, n_states, flags):
@@ -64,9 +70,11 @@ def main():
         n_states, flags = SETTINGS[name]
         with threadpool_limits(1):
             peer = theirs(data, n_states, flags)
-            own = ours(data, peer[1])
-        print_table([name, "States", "Parameters", "WER, %", "Train, s", "Decode, s"], [peer, own])
-        print(f"Training {peer[4] / own[4]:.1f} and decoding {peer[5] / own[5]:.1f} times faster")
+            own = list(ours(data, peer[1]))
+        print_table([name, "States", "Parameters", "WER, %", "Train, s", "Decode, s"], [peer, *own])
+        for tool, *_, training, decoding in own:
+            ratios = f"trains {peer[4] / training:.1f} and decodes {peer[5] / decoding:.1f}"
+            print(f"{tool} {ratios} times faster")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,9 @@ from skhmtsr._graph.spelling import Speller, describe_missing
 
 BINARIES = Path("/usr/lib/sphinxtrain")
 PACKAGE = next(Path("/usr/lib").glob("*/sphinxtrain/scripts"), BINARIES / "scripts").parent
-FIRST_PASS_ONLY = ("-bestpath", "no", "-fwdflat", "no")
+# With pocketsphinx's own phone beams: the script's take four times as long on a large vocabulary.
+_PHONE_BEAMS = ("-pbeam", "1e-48", "-lpbeam", "1e-40", "-lponlybeam", "7e-29")
+FIRST_PASS_ONLY = ("-bestpath", "no", "-fwdflat", "no", *_PHONE_BEAMS)
 
 _NAME = "peer"
 _STAGES = ("20.ci_hmm", "30.cd_hmm_untied", "40.buildtrees", "45.prunetree", "50.cd_hmm_tied")
