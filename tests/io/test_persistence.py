@@ -174,14 +174,15 @@ def test_language_objects(value, path):
     "last", [LogisticRegression(), MLPClassifier((4,), max_iter=5, early_stopping=True)]
 )
 def test_scikit_learn_pipelines(last, path, tmp_path):
+    codes = np.unique(y, return_inverse=True)[1]  # early stopping fails on text in scikit-learn 1.6
     frozen = FrozenEstimator(StandardScaler().fit(X))
     steps = [("a", frozen), ("b", "passthrough"), ("c", None), ("d", last)]
-    model = Pipeline(steps, memory=str(tmp_path / "cache")).fit(X, y)
+    model = Pipeline(steps, memory=str(tmp_path / "cache")).fit(X, codes)
     loaded = again(model, path)
     np.testing.assert_array_equal(loaded.predict_proba(X), model.predict_proba(X))
     assert isinstance(loaded["a"], FrozenEstimator)
     assert loaded.memory is None
-    assert set(loaded.fit(X, y).predict(X)) <= set(y)
+    assert set(loaded.fit(X, codes).predict(X)) <= set(codes)
 
 
 def test_unfitted_parameters_and_routing_requests(path):
