@@ -48,6 +48,12 @@ def seconds(utterances):
     return np.array([len(u.data) / (u.frame_rate or u.sample_rate) for u in utterances])
 
 
+def drawn(part, minutes):
+    """Return random utterances that last at most so long. A shorter draw is part of a longer."""
+    order = np.random.default_rng(0).permutation(len(part.data))
+    return subset(part, order[np.cumsum(seconds(part.data)[order]) <= 60 * minutes])
+
+
 @_MEMORY.cache
 def _decoded(paths):
     waves, rates = zip(*(soundfile.read(path, dtype="float32") for path in paths), strict=True)

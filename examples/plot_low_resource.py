@@ -17,8 +17,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
-from _common import front_end, parser, print_table, seconds, subset
+from _common import drawn, front_end, parser, print_table, seconds, subset
 from _languages import by_language, language, pooled
 
 from skhmtsr import (
@@ -87,10 +86,9 @@ for part in (dev, test):
     part.data = steps.transform(part.data)
     part.posteriors = posteriors.transform(part.data)
 
-order = np.random.default_rng(0).permutation(len(new.train.data))
 curves, speeds = defaultdict(list), {}
 for limit in minutes:
-    train = subset(new.train, order[np.cumsum(seconds(new.train.data)[order]) <= 60 * limit])
+    train = drawn(new.train, limit)
     for name, model in systems(steps.transform(train.data), train.target):
         best = max(("auto", 15), key=lambda penalty, m=model: accuracy(m, dev, penalty))
         start = time.process_time()

@@ -13,8 +13,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
-from _common import front_end, parser, print_table, seconds, subset
+from _common import drawn, front_end, parser, print_table
 from _languages import language
 
 from skhmtsr import LanguageTransfer, PhoneHMM, TriphoneClusterer
@@ -42,9 +41,9 @@ def error(model):
 
 
 print(f"Without any speech: {error(LanguageTransfer(source, *words).fit([])):.2f}% word error")
-order, curves = np.random.default_rng(0).permutation(len(new.train.data)), defaultdict(list)
+curves = defaultdict(list)
 for limit in minutes:
-    train = subset(new.train, order[np.cumsum(seconds(new.train.data)[order]) <= 60 * limit])
+    train = drawn(new.train, limit)
     X, y = steps.transform(train.data), train.target
     flat = PhoneHMM(*words).fit(X, y)
     curves["Flat start, monophones"].append(error(flat))
