@@ -17,6 +17,8 @@ import joblib
 import soundfile
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils import Bunch
 
 import skhmtsr as sk
 from skhmtsr._cli import main
@@ -118,6 +120,15 @@ def _models():
     posteriors = sk.PhonePosteriors(phones(), network, targets="phones", context=1)
     posteriors.fit(english[:-1].transform(strings.data), strings.target)
     yield "kl", _front(posteriors, sk.KLHMM(tied(spanish))), spanish
+    hybrid = sk.HybridHMM(tied(), n_hidden=16)
+    yield "hybrid", _front(sk.PerFrame(StandardScaler()), hybrid), strings
+    half = Bunch(data=strings.data, target=[*strings.target[:25], *[None] * 15])
+    yield "self_trained", sk.SelfTrainer(_front(phones())), half
+    spelling = {"open_vocabulary": True, "text": ["doce trece"], "letters": {"ch": "tʃ"}}
+    yield "open", sk.make_recognizer(**spelling).set_params(deltas="passthrough"), spanish
+    encoded = sk.make_recognizer(encoder="openai/whisper-tiny", open_vocabulary=True)
+    small = {"recognizer__n_hidden": 16, "recognizer__context": 0, "recognizer__n_components": 12}
+    yield "encoder", encoded.set_params(**small), spanish
 
 
 def record(folder):

@@ -29,13 +29,15 @@ MODELS = [
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
-def test_the_first_release_is_recorded():
-    assert "0c0feb3" in [release.name for release in RELEASES]
+def test_the_releases_are_recorded():
+    assert {"0c0feb3", "61e95c5"} <= {release.name for release in RELEASES}
 
 
 @pytest.mark.parametrize(("suffix", "load"), [("skhmtsr", skhmtsr.load), ("joblib", joblib.load)])
 @pytest.mark.parametrize(("release", "name", "old"), MODELS)
 def test_a_stored_model_answers_as_it_did(release, name, old, suffix, load, tmp_path):
+    if name == "encoder":
+        pytest.importorskip("torch", reason="needs the extra: encoder")
     model = load(release / f"{name}.{suffix}")
     skhmtsr.save(model, tmp_path / "again")
     clone(model).get_params()
