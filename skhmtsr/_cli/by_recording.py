@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from skhmtsr._audio.files import audio_duration
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.inputs import Item, whole_recordings
@@ -18,7 +19,6 @@ from skhmtsr._cli.outputs import (
     option_files,
     protect,
 )
-from skhmtsr._data.audio import audio_duration
 from skhmtsr._data.time_marks import distinct_fields
 from skhmtsr._data.transcription import (
     ANNOTATIONS,

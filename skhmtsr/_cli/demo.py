@@ -11,9 +11,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
 from skhmtsr import datasets
+from skhmtsr._audio.files import resample
 from skhmtsr._cli.console import Console
 from skhmtsr._cli.inputs import open_corpus
-from skhmtsr._data.audio import resample
 from skhmtsr._data.items import by_speaker, object_array
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import waveform

@@ -57,7 +57,7 @@ _MOVED = {
     "_words.connected": "_estimators.words.connected",
     "_words.isolated": "_estimators.words.isolated",
 }
-_PACKAGES = {old.partition(".")[0] for old in _MOVED if "." in old}
+_PACKAGES = {old.rpartition(".")[0] for old in _MOVED}
 
 
 class _Finder:
@@ -84,4 +84,4 @@ class _Finder:
 
 def find_moved_modules() -> None:
     """Let ``pickle`` import the modules of earlier releases."""
-    sys.meta_path.insert(0, _Finder())
+    sys.meta_path.append(_Finder())  # last, so that a module which still exists is found first

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse
 from sklearn.utils import check_array
 
+from skhmtsr._audio.channels import channel_indices
 from skhmtsr._core.jit import Array
-from skhmtsr._data.channels import channel_indices
 from skhmtsr._data.utterance import Utterance, is_missing
 
 _AUDIO_HINT = "Put an extractor such as MFCCExtractor() before it in a Pipeline."

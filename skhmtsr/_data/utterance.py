@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from skhmtsr._audio.files import MIN_RATE, is_path, read_audio
 from skhmtsr._core.jit import Array
-from skhmtsr._data.audio import MIN_RATE, is_path, read_audio
 from skhmtsr._data.mapped import by_reference, resolved
 
 _CHANNEL_NAMES = {"left": 0, "right": 1, "l": 0, "r": 1} | {c: i for i, c in enumerate("abcdefgh")}

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from skhmtsr._core.jit import Array
-from skhmtsr._data.audio import (
+from skhmtsr._audio.files import (
     audio_blocks,
     audio_duration,
     check_length,
@@ -20,8 +19,9 @@ from skhmtsr._data.audio import (
     regrouped,
     sample_span,
 )
+from skhmtsr._audio.mixing import Mixer
+from skhmtsr._core.jit import Array
 from skhmtsr._data.items import as_collection, describe
-from skhmtsr._data.mixing import Mixer
 from skhmtsr._data.utterance import Utterance
 
 _MAX_CHANNELS = 8  # of an array: anything wider is taken for features

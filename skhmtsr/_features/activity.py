@@ -15,8 +15,8 @@ import numpy as np
 import soxr
 from numpy.lib.stride_tricks import sliding_window_view
 
+from skhmtsr._audio.files import is_path
 from skhmtsr._core.jit import Array
-from skhmtsr._data.audio import is_path
 from skhmtsr._data.items import object_array
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import as_utterance, audio_items, waveform_blocks

@@ -10,11 +10,11 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
+from skhmtsr._audio.files import is_path, resample
 from skhmtsr._core.jit import Array
 from skhmtsr._core.parallel import map_jobs
 from skhmtsr._core.params import check_int
 from skhmtsr._core.stored import stored
-from skhmtsr._data.audio import is_path, resample
 from skhmtsr._data.items import as_collection, checksum, describe, object_array
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import as_utterance, audio_items, audio_rate, is_bare, waveform

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from skhmtsr._audio.files import MAX_RATE, MIN_RATE
 from skhmtsr._core.params import check_choice, check_int, check_real
-from skhmtsr._data.audio import MAX_RATE, MIN_RATE
 from skhmtsr._features.cepstrum import ENERGIES
 from skhmtsr._features.spectrum import WINDOWS, Analysis, mel_filters
 

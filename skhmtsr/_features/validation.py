@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from skhmtsr._audio.files import MAX_RATE, MIN_RATE
 from skhmtsr._core.stored import Cache
-from skhmtsr._data.audio import MAX_RATE, MIN_RATE
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.validation import (
     floats,

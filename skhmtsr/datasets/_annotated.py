@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
+from skhmtsr._audio.files import file_rate
 from skhmtsr._data.annotations import Annotation, Interval, Tier
-from skhmtsr._data.audio import file_rate
 from skhmtsr.datasets._entries import Corpus, Entry, some
 from skhmtsr.datasets._pairing import Pair
 from skhmtsr.datasets._spans import covered, gaps, overlapping, shared

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from skhmtsr._data.audio_formats.media import INSTALL_HINT
+from skhmtsr._audio.formats.media import INSTALL_HINT
 from skhmtsr._data.finder import FileFinder, relocated
 from skhmtsr._data.text import nfc
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from skhmtsr._data.audio import file_rate
-from skhmtsr._data.channels import channel_indices
+from skhmtsr._audio.channels import channel_indices
+from skhmtsr._audio.files import file_rate
 from skhmtsr._data.finder import FileFinder
 from skhmtsr._data.tables import (
     DELIMITERS,

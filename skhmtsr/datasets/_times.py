@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from skhmtsr._data.audio import audio_duration
+from skhmtsr._audio.files import audio_duration
 from skhmtsr.datasets._entries import Entry
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from skhmtsr._data.channels import channel_indices
+from skhmtsr._audio.channels import channel_indices
 from skhmtsr._data.finder import FileFinder
 from skhmtsr._data.kaldi_tables import Table, read_scp, read_table, recipe_finder, recipe_roots
 from skhmtsr._data.tables import seconds

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from skhmtsr._data.audio import is_path
+from skhmtsr._audio.files import is_path
 from skhmtsr._data.items import as_collection
 from skhmtsr._data.results import Alignment, Hypothesis
 from skhmtsr._data.time_marks import Phrase

@@ -9,10 +9,10 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
+from skhmtsr._audio.files import is_path, resample
 from skhmtsr._core.jit import Array
 from skhmtsr._core.params import check_int, check_real
 from skhmtsr._core.stored import Cache, stored
-from skhmtsr._data.audio import is_path, resample
 from skhmtsr._data.items import as_collection, by_speaker, object_array
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import as_utterance, audio_items, is_bare, waveform

@@ -15,8 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import soxr
 
-from skhmtsr._core.jit import Array
-from skhmtsr._data.audio_formats.source import (
+from skhmtsr._audio.formats.source import (
     MAX_RATE,
     MIN_RATE,
     TO_THE_END,
@@ -24,7 +23,8 @@ from skhmtsr._data.audio_formats.source import (
     trimmed,
     with_channels,
 )
-from skhmtsr._data.audio_formats.window import Window
+from skhmtsr._audio.formats.window import Window
+from skhmtsr._core.jit import Array
 
 # MP4 and QuickTime, Matroska and WebM, AVI, ASF and WMA, AMR, FLV, MPEG streams, ADTS, Theora.
 _SIGNATURES = re.compile(

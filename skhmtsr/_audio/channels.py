@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from skhmtsr._data.audio import file_channels, is_path
+from skhmtsr._audio.files import file_channels, is_path
 
 _NAMES = {"a": 0, "b": 1, "l": 0, "r": 1, "left": 0, "right": 1}
 _MIXED = ("", "none", "nan", "<na>", "na", "mono", "stereo", "both", "all", "mix", "mixed")

@@ -6,7 +6,7 @@ import pytest
 import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skhmtsr._data.audio import read_audio, resample
+from skhmtsr._audio.files import read_audio, resample
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import as_utterance, waveform
 
@@ -51,7 +51,7 @@ def test_blocks_and_seeks_leave_no_gaps(tmp_path, monkeypatch, name):
     path = tmp_path / name
     soundfile.write(path, np.tile(TONE, 4), RATE)
     whole = soundfile.read(path)[0]
-    monkeypatch.setattr("skhmtsr._data.audio._BLOCK", 5000)
+    monkeypatch.setattr("skhmtsr._audio.files._BLOCK", 5000)
     assert_allclose(read_audio(path)[0], whole, atol=1e-5)
     assert_allclose(read_audio(path, start=3)[0], whole[3 * RATE :], atol=1e-5)
 

@@ -13,10 +13,10 @@ import numpy as np
 import soundfile
 import soxr
 
+from skhmtsr._audio.formats import Source, open_source
+from skhmtsr._audio.formats.source import MAX_RATE, MIN_RATE, TO_THE_END
+from skhmtsr._audio.mixing import Mixer
 from skhmtsr._core.jit import Array
-from skhmtsr._data.audio_formats import Source, open_source
-from skhmtsr._data.audio_formats.source import MAX_RATE, MIN_RATE, TO_THE_END
-from skhmtsr._data.mixing import Mixer
 
 MAX_HOURS = 6
 _MAX_AMPLITUDE = 2.0**32  # its power spectrum still fits single precision

@@ -8,8 +8,8 @@ import pytest
 import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skhmtsr._data.audio import audio_blocks, audio_duration, read_audio
-from skhmtsr._data.audio_formats import media, mp3
+from skhmtsr._audio.files import audio_blocks, audio_duration, read_audio
+from skhmtsr._audio.formats import media, mp3
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import duration, waveform, waveform_blocks
 from skhmtsr.datasets import load_corpus
@@ -239,7 +239,7 @@ def test_channels_that_cancel_are_not_mixed(tmp_path):
 
 def test_blocks_take_less_memory_than_the_recording(tmp_path, monkeypatch):
     path = saved(tmp_path / "a.wav", np.tile(SWEEP * 30000, 40), subtype="FLOAT")
-    monkeypatch.setattr("skhmtsr._data.audio._BLOCK", RATE)
+    monkeypatch.setattr("skhmtsr._audio.files._BLOCK", RATE)
     tracemalloc.start()
     peak = max(block.max() for block in audio_blocks(path, seconds=1))
     used = tracemalloc.get_traced_memory()[1]

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skhmtsr._audio.formats.containers import Bytes, mpeg_in_wav
+from skhmtsr._audio.formats.sndfile import ForwardFile
+from skhmtsr._audio.formats.source import Source
+from skhmtsr._audio.formats.window import mapped
 from skhmtsr._core.jit import Array
-from skhmtsr._data.audio_formats.containers import Bytes, mpeg_in_wav
-from skhmtsr._data.audio_formats.sndfile import ForwardFile
-from skhmtsr._data.audio_formats.source import Source
-from skhmtsr._data.audio_formats.window import mapped
 
 # Kilobits a second by (MPEG-1, layer), for the indices from 1 to 14.
 _LOW_BIT_RATES = (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160)

@@ -5,12 +5,12 @@ import os
 
 import soundfile
 
-from skhmtsr._data.audio_formats.containers import parts_of
-from skhmtsr._data.audio_formats.media import MediaSource, is_media
-from skhmtsr._data.audio_formats.mp3 import mp3_sources
-from skhmtsr._data.audio_formats.sndfile import sndfile_sources
-from skhmtsr._data.audio_formats.source import Joined, Source
-from skhmtsr._data.audio_formats.window import mapped
+from skhmtsr._audio.formats.containers import parts_of
+from skhmtsr._audio.formats.media import MediaSource, is_media
+from skhmtsr._audio.formats.mp3 import mp3_sources
+from skhmtsr._audio.formats.sndfile import sndfile_sources
+from skhmtsr._audio.formats.source import Joined, Source
+from skhmtsr._audio.formats.window import mapped
 
 __all__ = ["Source", "open_source"]
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import soundfile
 
+from skhmtsr._audio.formats.containers import Part, parts_of
+from skhmtsr._audio.formats.media import MediaSource
+from skhmtsr._audio.formats.source import TO_THE_END, Source, at_rate, trimmed
+from skhmtsr._audio.formats.window import Window, mapped
 from skhmtsr._core.jit import Array
-from skhmtsr._data.audio_formats.containers import Part, parts_of
-from skhmtsr._data.audio_formats.media import MediaSource
-from skhmtsr._data.audio_formats.source import TO_THE_END, Source, at_rate, trimmed
-from skhmtsr._data.audio_formats.window import Window, mapped
 
 _UNKNOWN_LENGTH = 1 << 62
 _RAW = ("PCM_S8", "PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW", "ALAW")
