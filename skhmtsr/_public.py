@@ -1,11 +1,11 @@
 """The names that ``skhmtsr`` offers."""
 
 from skhmtsr import datasets, io, metrics, model_selection, plot
+from skhmtsr._annotations.results import Alignment, Hypothesis, Segment
+from skhmtsr._annotations.segments import Phrase
+from skhmtsr._annotations.transcription import Transcription
 from skhmtsr._core.version import __version__
 from skhmtsr._data.model_file import load, save
-from skhmtsr._data.results import Alignment, Hypothesis, Segment
-from skhmtsr._data.time_marks import Phrase
-from skhmtsr._data.transcription import Transcription
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._estimators.adapters import (
     MAPAdapter,

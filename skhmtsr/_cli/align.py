@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from skhmtsr._annotations.results import Alignment
+from skhmtsr._annotations.transcription import format_named
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.by_recording import write_by_recording
 from skhmtsr._cli.checkpoints import resumable
@@ -22,9 +24,7 @@ from skhmtsr._cli.outputs import (
     write_results,
 )
 from skhmtsr._cli.plain import Plain
-from skhmtsr._data.results import Alignment
 from skhmtsr._data.text import read_text
-from skhmtsr._data.transcription import format_named
 from skhmtsr._decoding.fit import is_poor
 from skhmtsr._estimators.base.functions import align
 from skhmtsr._estimators.recordings.alignment import align_recording, describe_passed_over

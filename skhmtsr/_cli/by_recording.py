@@ -5,6 +5,19 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from skhmtsr._annotations.segments import distinct_fields
+from skhmtsr._annotations.transcription import (
+    ANNOTATIONS,
+    SUFFIXES,
+    Transcription,
+    format_named,
+    joined,
+    may_hold_work,
+    recording_ctm,
+    recording_record,
+    rendered,
+    write_transcription,
+)
 from skhmtsr._audio.files import audio_duration
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.console import Console, count
@@ -18,19 +31,6 @@ from skhmtsr._cli.outputs import (
     opened,
     option_files,
     protect,
-)
-from skhmtsr._data.time_marks import distinct_fields
-from skhmtsr._data.transcription import (
-    ANNOTATIONS,
-    SUFFIXES,
-    Transcription,
-    format_named,
-    joined,
-    may_hold_work,
-    recording_ctm,
-    recording_record,
-    rendered,
-    write_transcription,
 )
 
 Recordings = dict[str, list[Item]]

@@ -10,13 +10,13 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
+from skhmtsr._annotations.results import Alignment, Hypothesis
+from skhmtsr._annotations.segments import Phrase, Segment
 from skhmtsr._cli.console import Console
 from skhmtsr._cli.inputs import Item
 from skhmtsr._cli.outputs import names_a_folder, option_files
 from skhmtsr._core.version import __version__
 from skhmtsr._data.atomic import write_text
-from skhmtsr._data.results import Alignment, Hypothesis
-from skhmtsr._data.time_marks import Phrase, Segment
 
 Work = Callable[[Item], Any]
 

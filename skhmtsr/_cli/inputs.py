@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from skhmtsr._annotations.formats import ANNOTATION_SUFFIXES, TEXT_SUFFIXES
 from skhmtsr._cli.console import Console
 from skhmtsr._cli.plain import Plain
-from skhmtsr._data.annotations import ANNOTATION_SUFFIXES, TEXT_SUFFIXES
 from skhmtsr._data.finder import FileFinder
 from skhmtsr._data.utterance import Utterance
 from skhmtsr.datasets._corpus import _lists_in, load_corpus

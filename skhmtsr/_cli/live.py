@@ -9,11 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from skhmtsr._cli.console import Console
-from skhmtsr._cli.outputs import opened
-from skhmtsr._core.jit import Array
-from skhmtsr._data.time_marks import Phrase, Segment, ctm_text
-from skhmtsr._data.transcription import (
+from skhmtsr._annotations.segments import Phrase, Segment, ctm_text
+from skhmtsr._annotations.transcription import (
     ANNOTATIONS,
     Transcription,
     phrase_of,
@@ -21,6 +18,9 @@ from skhmtsr._data.transcription import (
     segment_record,
     write_transcription,
 )
+from skhmtsr._cli.console import Console
+from skhmtsr._cli.outputs import opened
+from skhmtsr._core.jit import Array
 from skhmtsr._estimators.live import Stream
 
 Words = tuple[Segment, ...]

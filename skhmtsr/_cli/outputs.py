@@ -10,12 +10,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from skhmtsr._cli.console import write_line
-from skhmtsr._cli.inputs import Item
-from skhmtsr._data.atomic import atomic_write
-from skhmtsr._data.results import Alignment, Hypothesis, tier_of
-from skhmtsr._data.time_marks import ctm_text, distinct_fields
-from skhmtsr._data.transcription import (
+from skhmtsr._annotations.results import Alignment, Hypothesis, tier_of
+from skhmtsr._annotations.segments import ctm_text, distinct_fields
+from skhmtsr._annotations.transcription import (
     ANNOTATIONS,
     format_named,
     lies_beside,
@@ -24,6 +21,9 @@ from skhmtsr._data.transcription import (
     rounded,
     segment_record,
 )
+from skhmtsr._cli.console import write_line
+from skhmtsr._cli.inputs import Item
+from skhmtsr._data.atomic import atomic_write
 from skhmtsr.datasets._files import is_recording
 
 Results = Iterable[tuple[Item, Any]]

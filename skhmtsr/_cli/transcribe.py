@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from skhmtsr._annotations.results import Hypothesis
+from skhmtsr._annotations.transcription import ANNOTATIONS
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.by_recording import goes_to_folder, write_by_recording
 from skhmtsr._cli.checkpoints import resumable
@@ -20,8 +22,6 @@ from skhmtsr._cli.outputs import (
     protect,
     write_results,
 )
-from skhmtsr._data.results import Hypothesis
-from skhmtsr._data.transcription import ANNOTATIONS
 from skhmtsr._estimators.base.functions import decode
 from skhmtsr._estimators.recordings.functions import lasts_over, recognise_recording
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths

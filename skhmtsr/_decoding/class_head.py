@@ -13,8 +13,8 @@ from sklearn.utils.validation import check_consistent_length, column_or_1d
 
 from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._acoustic.units import N_SILENT
+from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._core.jit import Array, offsets
-from skhmtsr._data.results import Hypothesis
 from skhmtsr._data.utterance import is_missing
 from skhmtsr._decoding.batch import Batch, over_batches
 from skhmtsr._decoding.clips import is_steady

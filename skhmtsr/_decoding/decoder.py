@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skhmtsr._acoustic.model import AcousticModel
-from skhmtsr._data.results import Hypothesis
+from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch, frame_rate
 from skhmtsr._decoding.confidence import Cues, mismatch

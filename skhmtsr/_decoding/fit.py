@@ -7,8 +7,8 @@ import numpy as np
 
 from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._acoustic.units import N_SILENT
+from skhmtsr._annotations.results import Alignment
 from skhmtsr._core.jit import Array
-from skhmtsr._data.results import Alignment
 from skhmtsr._decoding.scores import Scores
 
 _POOR, _CHANCE_IN_A_SECOND = 0.18, 0.05  # a short clip can fit badly by chance

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from skhmtsr._acoustic.model import AcousticModel
+from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._core.jit import Array
 from skhmtsr._data.items import describe
-from skhmtsr._data.results import Hypothesis
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.supervision import Reference, Supervision, Unusable

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from skhmtsr._acoustic.tying import LAST
-from skhmtsr._data.results import Segment
+from skhmtsr._annotations.results import Segment
 from skhmtsr._data.text import nfc
 from skhmtsr._decoding.graph import DecodingGraph
 from skhmtsr._search.lattice import Lattice, WordPath, WordSpan

@@ -8,8 +8,8 @@ import numpy as np
 from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._acoustic.tying import INSIDE
 from skhmtsr._acoustic.units import N_SILENT
+from skhmtsr._annotations.results import Alignment, Segment
 from skhmtsr._core.jit import Array
-from skhmtsr._data.results import Alignment, Segment
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import frame_rate
 from skhmtsr._training.expectation import Path, spans

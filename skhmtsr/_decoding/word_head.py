@@ -8,9 +8,9 @@ import numpy as np
 
 from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._acoustic.units import SILENCE
+from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._core.jit import Array
 from skhmtsr._data.items import as_column, describe, object_array
-from skhmtsr._data.results import Hypothesis
 from skhmtsr._data.text import words_of
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch, frame_rate, over_batches

@@ -11,11 +11,11 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import check_random_state
 
+from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._core.jit import Array
 from skhmtsr._core.params import check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._data.items import as_collection, as_column, feature_items, is_table
-from skhmtsr._data.results import Hypothesis
 from skhmtsr._data.utterance import Utterance, is_missing
 from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.supervision import Reference

@@ -9,13 +9,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
-from skhmtsr._audio.files import file_rate
-from skhmtsr._data.annotations import Annotation, Interval, Tier
-from skhmtsr.datasets._entries import Corpus, Entry, some
-from skhmtsr.datasets._pairing import Pair
-from skhmtsr.datasets._spans import covered, gaps, overlapping, shared
-from skhmtsr.datasets._tier_names import Role, speaker_in_name
-from skhmtsr.datasets._tiers import (
+from skhmtsr._annotations.formats import Annotation, Interval, Tier
+from skhmtsr._annotations.spans import covered, gaps, overlapping, shared
+from skhmtsr._annotations.tier_names import Role, speaker_in_name
+from skhmtsr._annotations.tiers import (
     listing,
     matching,
     passed_over,
@@ -24,6 +21,9 @@ from skhmtsr.datasets._tiers import (
     transcription_tiers,
     utterances_of,
 )
+from skhmtsr._audio.files import file_rate
+from skhmtsr.datasets._entries import Corpus, Entry, some
+from skhmtsr.datasets._pairing import Pair
 from skhmtsr.datasets._times import length_of
 
 _FORMATS = (".eaf", ".textgrid", ".lab", ".txt", ".tsv", ".csv", ".vtt", ".srt")  # best first

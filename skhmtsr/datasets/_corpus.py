@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sklearn.utils import Bunch
 
-from skhmtsr._data.annotations import ANNOTATION_SUFFIXES, timed_text
+from skhmtsr._annotations.formats import ANNOTATION_SUFFIXES, timed_text
 from skhmtsr._data.items import object_array
 from skhmtsr._data.text import PathLike, read_text
 from skhmtsr.datasets._entries import Corpus, to_bunch, untranscribed_utterances

@@ -8,14 +8,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from skhmtsr._data.annotations import (
+from skhmtsr._annotations.formats import (
     ANNOTATION_SUFFIXES,
     TEXT_SUFFIXES,
     Annotation,
     read_annotation,
     timed_text,
 )
-from skhmtsr._data.annotations.labels import has_stray_times
+from skhmtsr._annotations.labels import has_stray_times
+from skhmtsr._annotations.tier_names import Role
+from skhmtsr._annotations.tiers import PAUSES, listing, speech_tiers
 from skhmtsr._data.finder import FileFinder, name_key
 from skhmtsr._data.text import nfc, read_text, split_words
 from skhmtsr.datasets._annotated import read_annotated
@@ -23,8 +25,6 @@ from skhmtsr.datasets._entries import Corpus, Entry, some
 from skhmtsr.datasets._files import needs_pyav, readable, recordings_among
 from skhmtsr.datasets._lists import in_lists, in_other_folder
 from skhmtsr.datasets._pairing import Pair, Recordings, by_recording, link_names
-from skhmtsr.datasets._tier_names import Role
-from skhmtsr.datasets._tiers import PAUSES, listing, speech_tiers
 
 _TRANSCRIPTS = (".lab", ".txt")
 _CLIP_SECONDS = 30

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch, check_random_state
 
+from skhmtsr._annotations.results import Segment
 from skhmtsr._core.jit import Array
 from skhmtsr._data.items import object_array
-from skhmtsr._data.results import Segment
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._language.lexicon import Lexicon
 from skhmtsr.datasets._formants import Voice, make_voice, pause, pronounce, render

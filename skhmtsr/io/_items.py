@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from skhmtsr._annotations.segments import one_field
 from skhmtsr._data.items import describe
-from skhmtsr._data.time_marks import one_field
 from skhmtsr._data.utterance import Utterance
 
 

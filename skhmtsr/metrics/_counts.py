@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._core.jit import Array
-from skhmtsr._data.results import Hypothesis
 from skhmtsr._data.text import words_of
 from skhmtsr.metrics._alignment import Pair, align_words
 

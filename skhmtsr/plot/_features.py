@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skhmtsr._data.results import Alignment, Hypothesis, tier_of
+from skhmtsr._annotations.results import Alignment, Hypothesis, tier_of
 from skhmtsr.plot._axes import LITERAL, axes
 
 _STRIP = 0.13  # the height of a tier, as a share of the features'

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from skhmtsr._acoustic.model import USUAL_FRAME_RATE, AcousticModel
+from skhmtsr._annotations.results import Alignment, tier_of
 from skhmtsr._core.jit import Array
-from skhmtsr._data.results import Alignment, tier_of
 from skhmtsr._language.spelling import Speller
 from skhmtsr.plot._axes import LITERAL, axes, stages
 

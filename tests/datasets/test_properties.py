@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from skhmtsr._data.annotations import read_annotation
+from skhmtsr._annotations.formats import read_annotation
 from skhmtsr.datasets import load_corpus
 from tests.annotation_files import WRITERS, eaf, textgrid, tier
 from tests.damage import damaged, sentence

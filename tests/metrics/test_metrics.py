@@ -9,7 +9,7 @@ from sklearn.dummy import DummyClassifier
 from sklearn.model_selection import KFold, cross_val_score
 
 from skhmtsr import metrics
-from skhmtsr._data.results import Hypothesis, Segment
+from skhmtsr._annotations.results import Hypothesis, Segment
 from skhmtsr.metrics import _alignment
 
 TRUE = ["one two three", "four", "", "five six"]

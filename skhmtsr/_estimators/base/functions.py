@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from skhmtsr._annotations.results import Alignment, Hypothesis
 from skhmtsr._data.items import as_collection
-from skhmtsr._data.results import Alignment, Hypothesis
 from skhmtsr._data.waveforms import as_utterance, audio_items
 from skhmtsr._estimators.base.model import SpeechModel
 from skhmtsr._estimators.base.stage import split_pipeline, transformed

@@ -15,9 +15,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from skhmtsr._acoustic.model import USUAL_FRAME_RATE, AcousticModel
 from skhmtsr._acoustic.units import N_SILENT
+from skhmtsr._annotations.results import Alignment, Hypothesis
 from skhmtsr._core.jit import Array
 from skhmtsr._data.items import as_column, describe, feature_items, object_array
-from skhmtsr._data.results import Alignment, Hypothesis
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch, frame_rate
 from skhmtsr._decoding.class_head import check_labels, margins

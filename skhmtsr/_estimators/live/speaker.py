@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._core.jit import Array
-from skhmtsr._data.results import Hypothesis
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch, frame_rate
 from skhmtsr._estimators.adapters import SpeakerAdaptiveTrainer

@@ -7,11 +7,11 @@ import numpy as np
 import soxr
 from sklearn.utils.validation import check_is_fitted
 
+from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._audio.files import MAX_RATE, MIN_RATE
 from skhmtsr._core.jit import Array
 from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_real
-from skhmtsr._data.results import Hypothesis
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import waveform
 from skhmtsr._estimators.live.endpoints import ByActivity, BySearch, Progress

@@ -13,9 +13,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from skhmtsr._data.results import Alignment, Segment
-from skhmtsr._data.time_marks import Phrase
-from skhmtsr._data.transcription import phrase_of
+from skhmtsr._annotations.results import Alignment, Segment
+from skhmtsr._annotations.segments import Phrase
+from skhmtsr._annotations.transcription import phrase_of
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.supervision import Reference
 from skhmtsr._estimators.base.stage import detached, split_pipeline, transformed

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from skhmtsr._annotations.results import Alignment, Hypothesis
+from skhmtsr._annotations.segments import Phrase
+from skhmtsr._annotations.transcription import Transcription, joined, phrases_in
 from skhmtsr._audio.files import is_path
 from skhmtsr._data.items import as_collection
-from skhmtsr._data.results import Alignment, Hypothesis
-from skhmtsr._data.time_marks import Phrase
-from skhmtsr._data.transcription import Transcription, joined, phrases_in
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import as_utterance, audio_items, duration
 from skhmtsr._decoding.fit import describe_poor_fits, is_poor

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from skhmtsr._acoustic.units import N_SILENT
+from skhmtsr._annotations.results import Segment
 from skhmtsr._core.jit import Array
-from skhmtsr._data.results import Segment
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.fit import frame_misfits
 from skhmtsr._decoding.segments import to_alignment

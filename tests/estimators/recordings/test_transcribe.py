@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 import skhmtsr as sk
-from skhmtsr._data.results import Hypothesis, Segment
+from skhmtsr._annotations.results import Hypothesis, Segment
 from skhmtsr._estimators.recordings import functions, speech
 from skhmtsr._estimators.recordings.voices import by_voice
 from tests.recordings import middle

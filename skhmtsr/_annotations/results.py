@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from skhmtsr._annotations.segments import Phrase, Segment, ctm_text, textgrid_text
 from skhmtsr._data.atomic import write_text
 from skhmtsr._data.text import PathLike
-from skhmtsr._data.time_marks import Phrase, Segment, ctm_text, textgrid_text
 
 _TIERS = ("words", "phones", "states")
 

@@ -8,16 +8,16 @@ from fnmatch import fnmatchcase
 from itertools import combinations, groupby, pairwise
 from statistics import median
 
-from skhmtsr._data.annotations import Annotation, Interval, Tier
-from skhmtsr._data.text import nfc, split_words
-from skhmtsr.datasets._spans import covered, shared
-from skhmtsr.datasets._tier_names import (
+from skhmtsr._annotations.records import Annotation, Interval, Tier
+from skhmtsr._annotations.spans import covered, shared
+from skhmtsr._annotations.tier_names import (
     Role,
     is_named,
     is_numbering,
     names_a_major_language,
     role_of,
 )
+from skhmtsr._data.text import nfc, split_words
 
 PAUSES = ("sil", "sp", "pau", "h#", "<sil>", "<eps>", "<p>", "<p:>", "!sil")
 _UNHEARD = re.compile(r"[\W_]*(xxx+)?[\W_]*", re.IGNORECASE)

@@ -1,7 +1,7 @@
 import pytest
 from praatio import textgrid
 
-from skhmtsr._data.results import Alignment, Hypothesis, Segment
+from skhmtsr._annotations.results import Alignment, Hypothesis, Segment
 from skhmtsr.io import read_mlf, write_ctm, write_mlf
 
 ODD = ['"hi"', "it's", "'em", "<b>&amp;", "007", ".", "///", "a\\101", "-1", "വീട്", '"']

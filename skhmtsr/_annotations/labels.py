@@ -5,7 +5,7 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-from skhmtsr._data.annotations.records import Annotation, Interval, Tier
+from skhmtsr._annotations.records import Annotation, Interval, Tier
 from skhmtsr._data.tables import seconds
 
 _NUMBER = r"\d{1,15}(?:[.,]\d+)?(?:[eE][-+]\d\d?)?"

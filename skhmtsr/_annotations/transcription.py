@@ -8,12 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from skhmtsr._data.atomic import atomic_write
-from skhmtsr._data.eaf_writer import eaf_bytes, is_untouched_draft
-from skhmtsr._data.finder import name_key
-from skhmtsr._data.results import Alignment, Hypothesis, Result, tier_of
-from skhmtsr._data.text import PathLike
-from skhmtsr._data.time_marks import (
+from skhmtsr._annotations.eaf_writer import eaf_bytes, is_untouched_draft
+from skhmtsr._annotations.results import Alignment, Hypothesis, Result, tier_of
+from skhmtsr._annotations.segments import (
     Phrase,
     Segment,
     ctm_text,
@@ -24,6 +21,9 @@ from skhmtsr._data.time_marks import (
     textgrid_text,
     vtt_text,
 )
+from skhmtsr._data.atomic import atomic_write
+from skhmtsr._data.finder import name_key
+from skhmtsr._data.text import PathLike
 from skhmtsr._data.utterance import Utterance
 
 SUFFIXES = {

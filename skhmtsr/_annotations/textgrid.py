@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from skhmtsr._data.annotations.records import Annotation, Interval, Tier
+from skhmtsr._annotations.records import Annotation, Interval, Tier
 
 # The second form of string is from scripts that do not double the quotes inside it.
 _TOKEN = re.compile(

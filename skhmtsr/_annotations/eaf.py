@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
-from skhmtsr._data.annotations.records import Annotation, Interval, Media, Tier
-from skhmtsr._data.eaf_writer import is_untouched_draft
+from skhmtsr._annotations.eaf_writer import is_untouched_draft
+from skhmtsr._annotations.records import Annotation, Interval, Media, Tier
 from skhmtsr._data.text import nfc, read_text
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from itertools import pairwise
 from statistics import median
 
-from skhmtsr._data.annotations import Tier
+from skhmtsr._annotations.records import Tier
 
 
 class Role(Enum):

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
-from skhmtsr._data.time_marks import Phrase, Segment, lanes, parts_of
+from skhmtsr._annotations.segments import Phrase, Segment, lanes, parts_of
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _DIGEST = re.compile(rb'(?<=<PROPERTY NAME="skhmtsr.digest">)[0-9a-f]+')

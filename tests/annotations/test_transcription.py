@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 from skhmtsr import Segment, Transcription, datasets
-from skhmtsr._data.transcription import SUFFIXES, phrase_of
+from skhmtsr._annotations.transcription import SUFFIXES, phrase_of
 
 AWKWARD = ['"one"', "<b>&amp;two;", "a-->b", "{\\an8}ചി$%s", "]]>", "<unk>"]
 

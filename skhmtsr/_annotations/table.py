@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from skhmtsr._data.annotations.records import Annotation, Interval, Media, Tier
+from skhmtsr._annotations.records import Annotation, Interval, Media, Tier
 from skhmtsr._data.tables import (
     DELIMITERS,
     column_key,

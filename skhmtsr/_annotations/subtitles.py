@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from skhmtsr._data.annotations.records import Annotation, Interval, Tier
+from skhmtsr._annotations.records import Annotation, Interval, Tier
 from skhmtsr._data.tables import seconds
 from skhmtsr._data.text import nfc
 

@@ -3,12 +3,12 @@
 import re
 from pathlib import Path
 
-from skhmtsr._data.annotations.eaf import read_eaf
-from skhmtsr._data.annotations.labels import parse_labels
-from skhmtsr._data.annotations.records import Annotation, Interval, Media, Tier
-from skhmtsr._data.annotations.subtitles import is_subtitles, parse_subtitles
-from skhmtsr._data.annotations.table import parse_table
-from skhmtsr._data.annotations.textgrid import parse_textgrid, refuse_binary
+from skhmtsr._annotations.eaf import read_eaf
+from skhmtsr._annotations.labels import parse_labels
+from skhmtsr._annotations.records import Annotation, Interval, Media, Tier
+from skhmtsr._annotations.subtitles import is_subtitles, parse_subtitles
+from skhmtsr._annotations.table import parse_table
+from skhmtsr._annotations.textgrid import parse_textgrid, refuse_binary
 from skhmtsr._data.text import PathLike, read_text
 
 __all__ = [
