@@ -15,12 +15,10 @@ from skhmtsr._estimators.adapters import (
 )
 from skhmtsr._estimators.base.functions import decode
 from skhmtsr._estimators.hybrid import HybridHMM
-from skhmtsr._estimators.live import Stream
 from skhmtsr._estimators.lowresource import KLHMM, BackgroundGMM, PhonePosteriors, SubspaceGMM
 from skhmtsr._estimators.phones import PhoneHMM, TriphoneClusterer
 from skhmtsr._estimators.projection import LDAProjector
 from skhmtsr._estimators.recipes import make_recognizer
-from skhmtsr._estimators.recordings import align, transcribe
 from skhmtsr._estimators.self_training import SelfTrainer
 from skhmtsr._estimators.transfer import LanguageTransfer
 from skhmtsr._estimators.words import ConnectedDigitDecoder, DurationHMM, LeftRightGMMHMM
@@ -37,6 +35,8 @@ from skhmtsr._features.per_frame import PerFrame
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.lexicon import Lexicon
 from skhmtsr._language.ngram import NGramModel
+from skhmtsr._transcription.live import Stream
+from skhmtsr._transcription.recordings import align, transcribe
 
 __all__ = [
     "KLHMM",

@@ -27,8 +27,8 @@ from skhmtsr._cli.plain import Plain
 from skhmtsr._data.text import read_text
 from skhmtsr._decoding.fit import is_poor
 from skhmtsr._estimators.base.functions import align
-from skhmtsr._estimators.recordings.alignment import align_recording, describe_passed_over
-from skhmtsr._estimators.recordings.functions import LONGEST_CLIP, lasts_over
+from skhmtsr._transcription.alignment import align_recording, describe_passed_over
+from skhmtsr._transcription.recordings import LONGEST_CLIP, lasts_over
 
 _LEVELS = ("words", "phones", "states")
 

@@ -21,7 +21,7 @@ from skhmtsr._annotations.transcription import (
 from skhmtsr._cli.console import Console
 from skhmtsr._cli.outputs import opened
 from skhmtsr._core.jit import Array
-from skhmtsr._estimators.live import Stream
+from skhmtsr._transcription.live import Stream
 
 Words = tuple[Segment, ...]
 

@@ -23,8 +23,8 @@ from skhmtsr._cli.outputs import (
     write_results,
 )
 from skhmtsr._estimators.base.functions import decode
-from skhmtsr._estimators.recordings.functions import lasts_over, recognise_recording
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths
+from skhmtsr._transcription.recordings import lasts_over, recognise_recording
 
 _LONGEST_UNCUT = 60.0  # seconds
 

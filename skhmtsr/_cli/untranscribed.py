@@ -10,8 +10,8 @@ from pathlib import Path
 from skhmtsr._cli.console import Console
 from skhmtsr._cli.inputs import Inputs, Item, read_inputs
 from skhmtsr._data.utterance import Utterance
-from skhmtsr._estimators.recordings.functions import LONGEST_CLIP, lasts_over
-from skhmtsr._estimators.recordings.speech import portions, speech_in
+from skhmtsr._transcription.recordings import LONGEST_CLIP, lasts_over
+from skhmtsr._transcription.speech import portions, speech_in
 
 
 def _holds(outer: str, inner: str) -> bool:

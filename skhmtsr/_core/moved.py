@@ -32,6 +32,8 @@ _MOVED = {
     "_emissions.mixtures": "_acoustic.emissions.mixtures",
     "_emissions.subspace": "_acoustic.emissions.subspace",
     "_emissions.subspace_updates": "_acoustic.emissions.subspace_updates",
+    "_estimators.live.stream": "_transcription.live.stream",
+    "_estimators.recordings.functions": "_transcription.recordings",
     "_frontend.context": "_features.stackers",
     "_frontend.extractors": "_features.extractors",
     "_frontend.normalizer": "_features.normalizer",

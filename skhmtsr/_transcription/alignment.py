@@ -19,14 +19,14 @@ from skhmtsr._annotations.transcription import phrase_of
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.supervision import Reference
 from skhmtsr._estimators.base.stage import detached, split_pipeline, transformed
-from skhmtsr._estimators.recordings.anchors import find_anchors
-from skhmtsr._estimators.recordings.placing import place_all
-from skhmtsr._estimators.recordings.speech import Progress, portions, speech_in
-from skhmtsr._estimators.recordings.stream import SpeechFrames
 from skhmtsr._features.activity import name_of
 from skhmtsr._features.encoder.windows import heard_once
 from skhmtsr._language.ngram import NGramModel
 from skhmtsr._language.spelling import describe_missing, folded
+from skhmtsr._transcription.anchors import find_anchors
+from skhmtsr._transcription.placing import place_all
+from skhmtsr._transcription.speech import Progress, portions, speech_in
+from skhmtsr._transcription.speech_frames import SpeechFrames
 
 _SENTENCE = 8  # words: a segment may start anywhere in the text
 _CUT_EVERY = 15.0  # seconds of speech

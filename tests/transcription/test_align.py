@@ -2,10 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
+from skhmtsr._transcription import alignment, placing, speech
 
 import skhmtsr as sk
-from skhmtsr._estimators.recordings import alignment, placing, speech
-from skhmtsr._estimators.recordings.anchors import find_anchors
+from skhmtsr._transcription.anchors import find_anchors
 from tests.recordings import long_recording, middle
 
 NEVER_SAID = "zero zero zero zero zero zero zero zero"

@@ -14,9 +14,9 @@ from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_real
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import waveform
-from skhmtsr._estimators.live.endpoints import ByActivity, BySearch, Progress
-from skhmtsr._estimators.live.speaker import Speaker
 from skhmtsr._features import MFCCExtractor, PLPExtractor
+from skhmtsr._transcription.live.endpoints import ByActivity, BySearch, Progress
+from skhmtsr._transcription.live.speaker import Speaker
 
 # In seconds.
 _BLOCK = 0.1  # whatever the chunks are, work is done in these blocks, so results are the same

@@ -14,10 +14,10 @@ from skhmtsr._decoding.fit import frame_misfits
 from skhmtsr._decoding.segments import to_alignment
 from skhmtsr._decoding.supervision import Reference
 from skhmtsr._decoding.word_head import WordHead
-from skhmtsr._estimators.recordings.stream import SpeechFrames
 from skhmtsr._search.garbage import LoosePath, loose_path
 from skhmtsr._search.trellis import Trellis
 from skhmtsr._training.expectation import Path, spans
+from skhmtsr._transcription.speech_frames import SpeechFrames
 
 # Garbage fits every frame with one misfit: worse than the right word, better than a wrong one.
 _LENIENT, _ABOVE_RIGHT, _LEAST, _MOST = 0.26, 0.085, 0.15, 0.3

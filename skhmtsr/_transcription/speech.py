@@ -11,8 +11,8 @@ import numpy as np
 
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import duration
-from skhmtsr._estimators.recordings.voices import by_voice
 from skhmtsr._features.activity import Advance, Speech, cut, find_speech, name_of
+from skhmtsr._transcription.voices import by_voice
 
 # Enough to adapt to a few speakers, and to fill an encoder's windows.
 _PORTION_SECONDS = 480

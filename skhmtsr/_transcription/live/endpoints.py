@@ -10,8 +10,8 @@ from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import frame_rate
 from skhmtsr._decoding.decoder import LanguageSearch
 from skhmtsr._decoding.hypotheses import timed_words
-from skhmtsr._estimators.live.speaker import Speaker
 from skhmtsr._features.activity import segment
+from skhmtsr._transcription.live.speaker import Speaker
 
 _LOOK_EVERY = 0.5  # seconds between two looks for speech, where no search runs
 

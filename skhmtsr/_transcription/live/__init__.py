@@ -1,5 +1,5 @@
 """Recognise speech as it arrives."""
 
-from skhmtsr._estimators.live.stream import Stream
+from skhmtsr._transcription.live.stream import Stream
 
 __all__ = ["Stream"]

@@ -18,10 +18,10 @@ from skhmtsr._decoding.fit import describe_poor_fits, is_poor
 from skhmtsr._decoding.word_head import check_transcripts
 from skhmtsr._estimators.base import functions as clips
 from skhmtsr._estimators.base.stage import split_pipeline
-from skhmtsr._estimators.recordings.alignment import align_recording, describe_passed_over
-from skhmtsr._estimators.recordings.speech import Progress, portions, speech_in, terminal_progress
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths, name_of
 from skhmtsr._features.encoder.windows import heard_once
+from skhmtsr._transcription.alignment import align_recording, describe_passed_over
+from skhmtsr._transcription.speech import Progress, portions, speech_in, terminal_progress
 
 LONGEST_CLIP = 30.0  # seconds
 _SURE = 0.5  # the confidence that tells a whisper from a noise

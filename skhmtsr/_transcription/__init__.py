@@ -1,0 +1,1 @@
+"""Whole recordings and live audio: segments, speakers, drafts, alignment with gaps, keywords."""
