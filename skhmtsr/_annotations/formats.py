@@ -1,51 +1,61 @@
-"""Read files that give text its times: ELAN, Praat, Audacity, subtitles, label files."""
+"""The table of annotation formats. A new format is a file beside this one and a line here."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
-from skhmtsr._annotations.eaf import read_eaf
-from skhmtsr._annotations.labels import parse_labels
-from skhmtsr._annotations.records import Annotation, Interval, Media, Tier
-from skhmtsr._annotations.subtitles import is_subtitles, parse_subtitles
-from skhmtsr._annotations.table import parse_table
-from skhmtsr._annotations.textgrid import parse_textgrid, refuse_binary
+from skhmtsr._annotations import ctm, eaf, json_output, labels, subtitles, table, textgrid
+from skhmtsr._annotations.records import Annotation, Draft
 from skhmtsr._data.text import PathLike, read_text
 
-__all__ = [
-    "ANNOTATION_SUFFIXES",
-    "TEXT_SUFFIXES",
-    "Annotation",
-    "Interval",
-    "Media",
-    "Tier",
-    "read_annotation",
-    "timed_text",
-]
 
-ANNOTATION_SUFFIXES = (".eaf", ".textgrid", ".srt", ".vtt")
+class Format(NamedTuple):
+    """A format's suffix, its reader (of a path and an encoding) and its writer."""
+
+    suffix: str
+    read: Callable[[Path, str | None], Annotation] | None = None
+    write: Callable[[Draft], str] | None = None
+
+
+FORMATS = {
+    "eaf": Format(".eaf", eaf.read_eaf, eaf.draft_eaf),
+    "textgrid": Format(".TextGrid", textgrid.read_textgrid, textgrid.draft_textgrid),
+    "srt": Format(".srt", subtitles.read_subtitles, subtitles.srt_text),
+    "vtt": Format(".vtt", subtitles.read_subtitles, subtitles.vtt_text),
+    "ctm": Format(".ctm", write=ctm.draft_ctm),
+    "json": Format(".json", write=json_output.draft_json),
+    "text": Format(".txt", write=labels.draft_lines),
+}
+
+_READERS = {form.suffix.lower(): form.read for form in FORMATS.values() if form.read}
+WRITERS = {name: form.write for name, form in FORMATS.items() if form.write}
+SUFFIXES = {name: FORMATS[name].suffix for name in WRITERS}
+ANNOTATIONS = tuple(name for name in WRITERS if FORMATS[name].read)  # the drafts that people edit
+ANNOTATION_SUFFIXES = tuple(_READERS)
 TEXT_SUFFIXES = (".lab", ".txt", ".tsv", ".csv")  # which may hold times or not
+
+
+def format_named(path: PathLike) -> str | None:
+    """Return the output format that a file's name implies."""
+    suffix = Path(path).suffix.lower()
+    return next((form for form, known in SUFFIXES.items() if known.lower() == suffix), None)
 
 
 def timed_text(path: Path, text: str) -> Annotation | None:
     """Return the annotation in a text file, or None if its text has no times."""
     if re.match(r'\s*(File type = )?"ooTextFile', text):
-        return parse_textgrid(path, text)
-    if is_subtitles(text):
-        return parse_subtitles(path, text)
-    return parse_table(path, text) or parse_labels(path, text)
+        return textgrid.parse_textgrid(path, text)
+    if subtitles.is_subtitles(text):
+        return subtitles.parse_subtitles(path, text)
+    return table.parse_table(path, text) or labels.parse_labels(path, text)
 
 
 def read_annotation(path: PathLike, encoding: str | None = None) -> Annotation:
     """Read an annotation file. Its suffix tells the format, or else its content does."""
     path = Path(path)
-    suffix = path.suffix.lower()
-    if suffix == ".eaf":
-        return read_eaf(path, encoding)
-    if suffix == ".textgrid":
-        refuse_binary(path)
-        return parse_textgrid(path, read_text(path, encoding))
-    if suffix in ANNOTATION_SUFFIXES:
-        return parse_subtitles(path, read_text(path, encoding))
+    if read := _READERS.get(path.suffix.lower()):
+        return read(path, encoding)
     if annotation := timed_text(path, read_text(path, encoding)):
         return annotation
     raise ValueError(f"{path} has no times. Give a start, an end and the text on each line.")

@@ -1,11 +1,11 @@
-"""Read text whose lines start with times: HTK, TIMIT and ESPS labels, and stamped transcripts."""
+"""Text with a line per segment: HTK, TIMIT and ESPS labels, stamped and plain transcripts."""
 
 import math
 import re
 from itertools import pairwise
 from pathlib import Path
 
-from skhmtsr._annotations.records import Annotation, Interval, Tier
+from skhmtsr._annotations.records import Annotation, Draft, Interval, Tier
 from skhmtsr._data.tables import seconds
 
 _NUMBER = r"\d{1,15}(?:[.,]\d+)?(?:[eE][-+]\d\d?)?"
@@ -105,3 +105,8 @@ def parse_labels(path: Path, text: str) -> Annotation | None:
     """Return the labels as one tier, or None for text without times."""
     lines = [(i, line.strip()) for i, line in enumerate(text.split("\n"), 1) if line.strip()]
     return _esps(path, lines) or _spans(path, lines) or _stamped(path, lines)
+
+
+def draft_lines(draft: Draft) -> str:
+    """Return plain text, with a line for each segment."""
+    return "".join(f"{phrase.text}\n" for phrase in draft.segments)

@@ -1,8 +1,11 @@
-"""What every annotation format is read into."""
+"""What every annotation format is read into, and written from."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
+
+from skhmtsr._annotations.segments import Phrase, Segment
 
 
 class Interval(NamedTuple):
@@ -46,3 +49,15 @@ class Annotation:
     start: float = 0.0  # of its time axis
     has_unit: bool = True  # False for whole numbers, which only the recording's length explains
     is_draft: bool = False  # a recogniser wrote it, and nobody has edited it
+
+
+class Draft(NamedTuple):
+    """A recording's text, on its way to a file."""
+
+    segments: Sequence[Phrase]
+    passed_over: Mapping[str, Sequence[Segment]]  # further tiers, by name
+    duration: float
+    id: str | None
+    media: str | None
+    target: Path  # where the file is to lie
+    level: str = "words"  # what a format with one level lists

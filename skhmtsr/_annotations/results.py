@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from skhmtsr._annotations.segments import Phrase, Segment, ctm_text, textgrid_text
+from skhmtsr._annotations.ctm import ctm_text
+from skhmtsr._annotations.segments import Phrase, Segment
+from skhmtsr._annotations.textgrid import textgrid_text
 from skhmtsr._data.atomic import write_text
 from skhmtsr._data.text import PathLike
 

@@ -1,15 +1,11 @@
-"""Timed labels, and their text as Praat TextGrids, NIST CTM lines and subtitles."""
+"""Timed labels, and how they are parted into tiers."""
 
-import html
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-_DECIMALS = 6
-_SHORTEST_GRID = 0.001  # Praat refuses a grid without length
-# What a player would take for markup in SubRip, which has no escapes.
-_SUBRIP_MARKUP = re.compile(r"<(?=/?(?:[bius]|font)\b)|\{(?=\\)|--(?=>)|&(?=#?\w+;)", re.I)
+DECIMALS = 6
 
 
 @dataclass(frozen=True)
@@ -63,7 +59,7 @@ class Phrase(Segment):
 def shifted(segments: Iterable[Segment], offset: float) -> tuple[Segment, ...]:
     """Return segments that lie ``offset`` seconds later."""
     return tuple(
-        replace(s, start=round(s.start + offset, _DECIMALS), end=round(s.end + offset, _DECIMALS))
+        replace(s, start=round(s.start + offset, DECIMALS), end=round(s.end + offset, DECIMALS))
         for s in segments
     )
 
@@ -113,96 +109,3 @@ def distinct_fields(names: Iterable[str], separators: str = r"\s") -> dict[str, 
             message = f"The id {name!r} is written as {fields[name]}, since {stem} is another's."
             warnings.warn(message, stacklevel=3)
     return fields
-
-
-def ctm_text(name: object, segments: Sequence[Segment], channel: int = 1) -> str:
-    """Return a line per segment: name, channel, start, duration, label and any confidence."""
-    lines = []
-    for segment in segments:
-        start, end = round(segment.start, 3), round(segment.end, 3)
-        line = f"{one_field(name)} {channel} {start:.3f} {end - start:.3f}"
-        line += f" {one_field(segment.label)}"
-        lines.append(line if segment.confidence is None else f"{line} {segment.confidence:.3f}")
-    return "".join(f"{line}\n" for line in lines)
-
-
-def _intervals(segments: Sequence[Segment], duration: float) -> list[tuple[float, float, str]]:
-    """Cover the duration exactly once, as Praat requires.
-
-    Gaps get an empty label. A label without length joins the next one, or else the last.
-    """
-    intervals, now, labels = [], 0.0, []
-    for segment in segments:
-        start, end = max(round(segment.start, _DECIMALS), now), round(segment.end, _DECIMALS)
-        labels.append(segment.label)
-        if end > start:
-            intervals += [(now, start, "")] * (start > now) + [(start, end, " ".join(labels))]
-            now, labels = end, []
-    if now < duration:
-        intervals.append((now, duration, ""))
-    start, end, label = intervals.pop()
-    return [*intervals, (start, end, " ".join(filter(None, [label, *labels])))]
-
-
-def _span(start: float, end: float, indent: str) -> Iterator[str]:
-    yield f"{indent}xmin = {start:.{_DECIMALS}f} "
-    yield f"{indent}xmax = {end:.{_DECIMALS}f} "
-
-
-def _quoted(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"'
-
-
-def _tier_lines(name: str, segments: Sequence[Segment], duration: float) -> Iterator[str]:
-    intervals = _intervals(segments, duration)
-    yield '        class = "IntervalTier" '
-    yield f"        name = {_quoted(name)} "
-    yield from _span(0, duration, " " * 8)
-    yield f"        intervals: size = {len(intervals)} "
-    for number, (start, end, label) in enumerate(intervals, 1):
-        yield f"        intervals [{number}]:"
-        yield from _span(start, end, " " * 12)
-        yield f"            text = {_quoted(label)} "
-
-
-def textgrid_text(tiers: Mapping[str, Sequence[Segment]], duration: float) -> str:
-    """Return a TextGrid in Praat's long text format."""
-    ends = (segment.end for segments in tiers.values() for segment in segments)
-    duration = round(max(duration, _SHORTEST_GRID, *ends), _DECIMALS)
-    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *_span(0, duration, "")]
-    lines += ["tiers? <exists> ", f"size = {len(tiers)} ", "item []: "]
-    for number, (name, segments) in enumerate(tiers.items(), 1):
-        lines += [f"    item [{number}]:", *_tier_lines(name, segments, duration)]
-    return "\n".join([*lines, ""])
-
-
-def _cue_times(phrase: Phrase, decimal_mark: str) -> str:
-    def clock(ms: int) -> str:
-        hours, minutes, seconds = ms // 3_600_000, ms // 60_000 % 60, ms // 1000 % 60
-        return f"{hours:02}:{minutes:02}:{seconds:02}{decimal_mark}{ms % 1000:03}"
-
-    start = round(1000 * phrase.start)
-    return f"{clock(start)} --> {clock(max(round(1000 * phrase.end), start + 1))}"
-
-
-def srt_text(phrases: Sequence[Phrase]) -> str:
-    """Return SubRip subtitles. An invisible word joiner keeps text from being read as markup."""
-    texts = (_SUBRIP_MARKUP.sub("\\g<0>\u2060", " ".join(p.label.split())) for p in phrases)
-    return "".join(
-        f"{number}\n{_cue_times(phrase, ',')}\n{text}\n\n"
-        for number, (phrase, text) in enumerate(zip(phrases, texts, strict=True), 1)
-    )
-
-
-def vtt_text(phrases: Sequence[Phrase]) -> str:
-    """Return WebVTT subtitles, with a voice for each speaker."""
-
-    def escaped(text: str) -> str:
-        return html.escape(" ".join(text.split()), quote=False).replace("{\\", "&#123;\\")
-
-    cues = (
-        f"{_cue_times(p, '.')}\n{f'<v {escaped(p.speaker)}>' if p.speaker else ''}"
-        f"{escaped(p.label)}\n\n"
-        for p in phrases
-    )
-    return "".join(["WEBVTT\n\n", *cues])

@@ -1,13 +1,14 @@
-"""Read SRT and WebVTT subtitles."""
+"""Read and write SRT and WebVTT subtitles."""
 
 import html
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from skhmtsr._annotations.records import Annotation, Interval, Tier
+from skhmtsr._annotations.records import Annotation, Draft, Interval, Tier
+from skhmtsr._annotations.segments import Phrase
 from skhmtsr._data.tables import seconds
-from skhmtsr._data.text import nfc
+from skhmtsr._data.text import nfc, read_text
 
 _TIME = r"(?:\d{1,4}:)?\d{1,3}:\d{1,2}(?:[.,]\d+)?"
 _TIMING = re.compile(rf"[ \t]*+({_TIME})[ \t]*+(?:--?>|[–—]>)[ \t]*+({_TIME})(?:[ \t].*)?")
@@ -20,6 +21,8 @@ _MARKUP = re.compile(
 )
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?\s++([^<>]+)>")
 _ENTITY = re.compile(r"&(?:[a-zA-Z]{2,8}|#\d{1,7}|#[xX][\da-fA-F]{1,6});")
+# What a player would take for markup in SubRip, which has no escapes.
+_SUBRIP_MARKUP = re.compile(r"<(?=/?(?:[bius]|font)\b)|\{(?=\\)|--(?=>)|&(?=#?\w+;)", re.I)
 
 
 def is_subtitles(text: str) -> bool:
@@ -73,3 +76,41 @@ def parse_subtitles(path: Path, text: str) -> Annotation:
             speaker = voices.pop() if len(voices) == 1 else None
             intervals.append(Interval(start, end, words, line, speaker))
     return Annotation(path, [Tier("", sorted(intervals, key=lambda interval: interval[:2]))])
+
+
+def read_subtitles(path: Path, encoding: str | None) -> Annotation:
+    """Read a file of either kind."""
+    return parse_subtitles(path, read_text(path, encoding))
+
+
+def _cue_times(phrase: Phrase, decimal_mark: str) -> str:
+    def clock(ms: int) -> str:
+        hours, minutes, seconds = ms // 3_600_000, ms // 60_000 % 60, ms // 1000 % 60
+        return f"{hours:02}:{minutes:02}:{seconds:02}{decimal_mark}{ms % 1000:03}"
+
+    start = round(1000 * phrase.start)
+    return f"{clock(start)} --> {clock(max(round(1000 * phrase.end), start + 1))}"
+
+
+def srt_text(draft: Draft) -> str:
+    """Return SubRip subtitles. An invisible word joiner keeps text from being read as markup."""
+    phrases = draft.segments
+    texts = (_SUBRIP_MARKUP.sub("\\g<0>\u2060", " ".join(p.label.split())) for p in phrases)
+    return "".join(
+        f"{number}\n{_cue_times(phrase, ',')}\n{text}\n\n"
+        for number, (phrase, text) in enumerate(zip(phrases, texts, strict=True), 1)
+    )
+
+
+def vtt_text(draft: Draft) -> str:
+    """Return WebVTT subtitles, with a voice for each speaker."""
+
+    def escaped(text: str) -> str:
+        return html.escape(" ".join(text.split()), quote=False).replace("{\\", "&#123;\\")
+
+    cues = (
+        f"{_cue_times(p, '.')}\n{f'<v {escaped(p.speaker)}>' if p.speaker else ''}"
+        f"{escaped(p.label)}\n\n"
+        for p in draft.segments
+    )
+    return "".join(["WEBVTT\n\n", *cues])

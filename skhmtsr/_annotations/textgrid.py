@@ -1,14 +1,16 @@
-"""Read Praat's TextGrids.
+"""Read and write Praat's TextGrids.
 
 The long and the short form hold the same strings and numbers in the same order; all else in the
 file is comment.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from skhmtsr._annotations.records import Annotation, Interval, Tier
+from skhmtsr._annotations.records import Annotation, Draft, Interval, Tier
+from skhmtsr._annotations.segments import DECIMALS, Segment, lanes, parts_of
+from skhmtsr._data.text import read_text
 
 # The second form of string is from scripts that do not double the quotes inside it.
 _TOKEN = re.compile(
@@ -17,6 +19,7 @@ _TOKEN = re.compile(
     r'|(?P<broken>"[^\n]*|[-+]?\d\S*)|[^\s=]+',
     re.MULTILINE | re.ASCII,
 )
+_SHORTEST_GRID = 0.001  # Praat refuses a grid without length
 _SAVE = "In Praat, use 'Save as text file'."
 
 
@@ -94,3 +97,69 @@ def parse_textgrid(path: Path, text: str) -> Annotation:
     tiers = [_tier(tokens, i + 1) for i in range(n_tiers)]
     tokens.finish()
     return Annotation(path, tiers, start=start)
+
+
+def read_textgrid(path: Path, encoding: str | None) -> Annotation:
+    """Read a TextGrid file."""
+    refuse_binary(path)
+    return parse_textgrid(path, read_text(path, encoding))
+
+
+def _intervals(segments: Sequence[Segment], duration: float) -> list[tuple[float, float, str]]:
+    """Cover the duration exactly once, as Praat requires.
+
+    Gaps get an empty label. A label without length joins the next one, or else the last.
+    """
+    intervals, now, labels = [], 0.0, []
+    for segment in segments:
+        start, end = max(round(segment.start, DECIMALS), now), round(segment.end, DECIMALS)
+        labels.append(segment.label)
+        if end > start:
+            intervals += [(now, start, "")] * (start > now) + [(start, end, " ".join(labels))]
+            now, labels = end, []
+    if now < duration:
+        intervals.append((now, duration, ""))
+    start, end, label = intervals.pop()
+    return [*intervals, (start, end, " ".join(filter(None, [label, *labels])))]
+
+
+def _span(start: float, end: float, indent: str) -> Iterator[str]:
+    yield f"{indent}xmin = {start:.{DECIMALS}f} "
+    yield f"{indent}xmax = {end:.{DECIMALS}f} "
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
+
+
+def _tier_lines(name: str, segments: Sequence[Segment], duration: float) -> Iterator[str]:
+    intervals = _intervals(segments, duration)
+    yield '        class = "IntervalTier" '
+    yield f"        name = {_quoted(name)} "
+    yield from _span(0, duration, " " * 8)
+    yield f"        intervals: size = {len(intervals)} "
+    for number, (start, end, label) in enumerate(intervals, 1):
+        yield f"        intervals [{number}]:"
+        yield from _span(start, end, " " * 12)
+        yield f"            text = {_quoted(label)} "
+
+
+def textgrid_text(tiers: Mapping[str, Sequence[Segment]], duration: float) -> str:
+    """Return a TextGrid in Praat's long text format."""
+    ends = (segment.end for segments in tiers.values() for segment in segments)
+    duration = round(max(duration, _SHORTEST_GRID, *ends), DECIMALS)
+    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *_span(0, duration, "")]
+    lines += ["tiers? <exists> ", f"size = {len(tiers)} ", "item []: "]
+    for number, (name, segments) in enumerate(tiers.items(), 1):
+        lines += [f"    item [{number}]:", *_tier_lines(name, segments, duration)]
+    return "\n".join([*lines, ""])
+
+
+def draft_textgrid(draft: Draft) -> str:
+    """Return a TextGrid with each speaker's text, and its words under it."""
+    tiers: dict[str, Sequence[Segment]] = {}
+    for suffix, phrases in lanes(draft.segments).items():
+        tiers[f"text{suffix}"] = phrases
+        for name, parts in parts_of(phrases).items():
+            tiers[f"{name}{suffix}"] = [segment for part in parts for segment in part]
+    return textgrid_text({**tiers, **draft.passed_over}, draft.duration)

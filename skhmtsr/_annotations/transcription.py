@@ -1,47 +1,20 @@
 """The words of a whole recording, and the files that they are written to."""
 
-import json
-import math
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from skhmtsr._annotations.eaf_writer import eaf_bytes, is_untouched_draft
-from skhmtsr._annotations.results import Alignment, Hypothesis, Result, tier_of
-from skhmtsr._annotations.segments import (
-    Phrase,
-    Segment,
-    ctm_text,
-    lanes,
-    parts_of,
-    shifted,
-    srt_text,
-    textgrid_text,
-    vtt_text,
-)
+from skhmtsr._annotations.eaf import is_untouched_draft
+from skhmtsr._annotations.formats import ANNOTATIONS, SUFFIXES, WRITERS, format_named
+from skhmtsr._annotations.records import Draft
+from skhmtsr._annotations.results import Alignment, Hypothesis, Result
+from skhmtsr._annotations.segments import Phrase, Segment, shifted
 from skhmtsr._data.atomic import atomic_write
 from skhmtsr._data.finder import name_key
 from skhmtsr._data.text import PathLike
 from skhmtsr._data.utterance import Utterance
-
-SUFFIXES = {
-    "eaf": ".eaf",
-    "textgrid": ".TextGrid",
-    "srt": ".srt",
-    "vtt": ".vtt",
-    "ctm": ".ctm",
-    "json": ".json",
-    "text": ".txt",
-}
-ANNOTATIONS = ("eaf", "textgrid", "srt", "vtt")  # the formats that people edit
-
-
-def format_named(path: PathLike) -> str | None:
-    """Return the format that a file's name implies."""
-    suffix = Path(path).suffix.lower()
-    return next((form for form, known in SUFFIXES.items() if known.lower() == suffix), None)
 
 
 def lies_beside(path: PathLike, audio: PathLike) -> bool:
@@ -57,22 +30,6 @@ def refusal_to_overwrite(path: PathLike) -> FileExistsError:
         f"{path} exists and may hold your own work, so it is not overwritten. Give another "
         "name, or remove it first."
     )
-
-
-def rounded(value: float | None) -> float | None:
-    """Return a number as JSON output has it."""
-    return round(float(value), 4) if value is not None and math.isfinite(value) else None
-
-
-def segment_record(segment: Segment) -> dict[str, Any]:
-    """Return a segment as JSON output has it."""
-    values = {name: getattr(segment, name) for name in ("start", "end", "score", "confidence")}
-    record: dict[str, Any] = {"label": segment.label}
-    record |= {name: rounded(value) for name, value in values.items() if value is not None}
-    if isinstance(segment, Phrase):
-        record = {"text": record.pop("label"), "speaker": segment.speaker, **record}
-        record["words"] = list(map(segment_record, segment.words))
-    return record
 
 
 @dataclass(frozen=True, repr=False)
@@ -141,50 +98,17 @@ class Transcription(Result):
         write_transcription(self, path, form)
 
 
-def _passed_over(result: Transcription) -> dict[str, Sequence[Segment]]:
-    return {name: found for name in ("skipped", "unsaid") if (found := getattr(result, name))}
-
-
-def _textgrid(result: Transcription) -> str:
-    tiers: dict[str, Sequence[Segment]] = {}
-    for suffix, phrases in lanes(result.segments).items():
-        tiers[f"text{suffix}"] = phrases
-        for name, parts in parts_of(phrases).items():
-            tiers[f"{name}{suffix}"] = [segment for part in parts for segment in part]
-    return textgrid_text(tiers | _passed_over(result), result.duration)
-
-
-def recording_record(result: Transcription) -> dict[str, Any]:
-    """Return a transcription as JSON output has it."""
-    record = {"id": result.id, "path": result.path, "duration": rounded(result.duration)}
-    lists: dict[str, Sequence[Segment]] = {"segments": result.segments, "words": result.words}
-    lists |= ({"phones": result.phones} if result.phones else {}) | _passed_over(result)
-    return record | {"text": result.text} | {k: [*map(segment_record, v)] for k, v in lists.items()}
-
-
-def recording_ctm(result: Transcription, name: str, tier: str = "words") -> str:
-    """Return CTM lines in the order of channel and time, as sclite requires."""
-    lines = []
-    for channel in sorted({phrase.channel or 0 for phrase in result.segments}):
-        own = tuple(phrase for phrase in result.segments if (phrase.channel or 0) == channel)
-        marks = sorted(tier_of(replace(result, segments=own), tier), key=lambda s: s.start)
-        lines.append(ctm_text(name, marks, channel + 1))
-    return "".join(lines)
+def as_draft(result: Transcription, path: PathLike, level: str = "words") -> Draft:
+    """Return what a format's writer takes."""
+    others = {name: parts for name in ("skipped", "unsaid") if (parts := getattr(result, name))}
+    return Draft(
+        result.segments, others, result.duration, result.id, result.path, Path(path), level
+    )
 
 
 def rendered(result: Transcription, form: str, path: PathLike, tier: str = "words") -> bytes:
     """Return the file that is to lie at ``path``. ``tier`` is what CTM lists."""
-    if form == "eaf":
-        return eaf_bytes(result.segments, _passed_over(result), result.path, Path(path).parent)
-    text = {
-        "textgrid": lambda: _textgrid(result),
-        "srt": lambda: srt_text(result.segments),
-        "vtt": lambda: vtt_text(result.segments),
-        "ctm": lambda: recording_ctm(result, result.id or Path(path).stem, tier),
-        "json": lambda: json.dumps(recording_record(result), ensure_ascii=False) + "\n",
-        "text": lambda: "".join(f"{phrase.text}\n" for phrase in result.segments),
-    }[form]()
-    return text.encode(errors="backslashreplace")
+    return WRITERS[form](as_draft(result, path, tier)).encode(errors="backslashreplace")
 
 
 def may_hold_work(path: PathLike, audio: PathLike | None) -> bool:

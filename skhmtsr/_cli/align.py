@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from skhmtsr._annotations.formats import format_named
 from skhmtsr._annotations.results import Alignment
-from skhmtsr._annotations.transcription import format_named
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.by_recording import write_by_recording
 from skhmtsr._cli.checkpoints import resumable

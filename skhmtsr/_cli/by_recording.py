@@ -5,16 +5,15 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from skhmtsr._annotations.ctm import draft_ctm
+from skhmtsr._annotations.formats import ANNOTATIONS, SUFFIXES, format_named
+from skhmtsr._annotations.json_output import draft_record
 from skhmtsr._annotations.segments import distinct_fields
 from skhmtsr._annotations.transcription import (
-    ANNOTATIONS,
-    SUFFIXES,
     Transcription,
-    format_named,
+    as_draft,
     joined,
     may_hold_work,
-    recording_ctm,
-    recording_record,
     rendered,
     write_transcription,
 )
@@ -104,10 +103,11 @@ def _lines(result: Transcription, name: str) -> str:
 def _to_one_list(job: Job, recordings: Recordings, form: str, tier: str, path: str | None) -> None:
     results = _transcriptions(job, recordings)
     if form == "json":
-        pieces = json_array(map(recording_record, results))
+        pieces = json_array(draft_record(as_draft(result, "")) for result in results)
     elif form == "ctm":
         names = distinct_fields(recordings)
-        pieces = iter(sorted(recording_ctm(r, names[str(r.id)], tier) for r in results))
+        drafts = (as_draft(r, "", tier)._replace(id=names[str(r.id)]) for r in results)
+        pieces = iter(sorted(map(draft_ctm, drafts)))
     else:
         names = distinct_fields(recordings, LINE_BREAKS)
         pieces = (_lines(result, names[str(result.id)]) for result in results)

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from skhmtsr._annotations.segments import Phrase, Segment, ctm_text
+from skhmtsr._annotations.ctm import ctm_text
+from skhmtsr._annotations.formats import ANNOTATIONS
+from skhmtsr._annotations.json_output import segment_record
+from skhmtsr._annotations.segments import Phrase, Segment
 from skhmtsr._annotations.transcription import (
-    ANNOTATIONS,
     Transcription,
     phrase_of,
     rendered,
-    segment_record,
     write_transcription,
 )
 from skhmtsr._cli.console import Console

@@ -10,17 +10,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from skhmtsr._annotations.ctm import ctm_text
+from skhmtsr._annotations.formats import ANNOTATIONS, format_named
+from skhmtsr._annotations.json_output import rounded, segment_record
 from skhmtsr._annotations.results import Alignment, Hypothesis, tier_of
-from skhmtsr._annotations.segments import ctm_text, distinct_fields
-from skhmtsr._annotations.transcription import (
-    ANNOTATIONS,
-    format_named,
-    lies_beside,
-    may_hold_work,
-    refusal_to_overwrite,
-    rounded,
-    segment_record,
-)
+from skhmtsr._annotations.segments import distinct_fields
+from skhmtsr._annotations.transcription import lies_beside, may_hold_work, refusal_to_overwrite
 from skhmtsr._cli.console import write_line
 from skhmtsr._cli.inputs import Item
 from skhmtsr._data.atomic import atomic_write

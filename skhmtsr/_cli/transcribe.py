@@ -6,8 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from skhmtsr._annotations.formats import ANNOTATIONS
 from skhmtsr._annotations.results import Hypothesis
-from skhmtsr._annotations.transcription import ANNOTATIONS
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.by_recording import goes_to_folder, write_by_recording
 from skhmtsr._cli.checkpoints import resumable

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
-from skhmtsr._annotations.formats import Annotation, Interval, Tier
+from skhmtsr._annotations.records import Annotation, Interval, Tier
 from skhmtsr._annotations.spans import covered, gaps, overlapping, shared
 from skhmtsr._annotations.tier_names import Role, speaker_in_name
 from skhmtsr._annotations.tiers import (

@@ -11,11 +11,11 @@ from pathlib import Path
 from skhmtsr._annotations.formats import (
     ANNOTATION_SUFFIXES,
     TEXT_SUFFIXES,
-    Annotation,
     read_annotation,
     timed_text,
 )
 from skhmtsr._annotations.labels import has_stray_times
+from skhmtsr._annotations.records import Annotation
 from skhmtsr._annotations.tier_names import Role
 from skhmtsr._annotations.tiers import PAUSES, listing, speech_tiers
 from skhmtsr._data.finder import FileFinder, name_key

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from skhmtsr._annotations.formats import Annotation, Media, Tier
+from skhmtsr._annotations.records import Annotation, Media, Tier
 from skhmtsr._data.finder import n_shared, name_key
 from skhmtsr._data.text import nfc
 from skhmtsr.datasets._files import RECORDING_SUFFIXES, is_clutter, is_recording, needs_pyav

@@ -8,8 +8,8 @@ from typing import Any
 
 from sklearn.utils import Bunch
 
+from skhmtsr._annotations.ctm import ctm_text
 from skhmtsr._annotations.results import Result, Segment, tier_of
-from skhmtsr._annotations.segments import ctm_text
 from skhmtsr._data.atomic import write_text
 from skhmtsr._data.items import object_array
 from skhmtsr._data.text import PathLike, nfc, numbered_lines, words_of

@@ -8,7 +8,8 @@ import pytest
 import soundfile
 
 from skhmtsr import Segment, Transcription, datasets
-from skhmtsr._annotations.transcription import SUFFIXES, phrase_of
+from skhmtsr._annotations.formats import SUFFIXES
+from skhmtsr._annotations.transcription import phrase_of
 
 AWKWARD = ['"one"', "<b>&amp;two;", "a-->b", "{\\an8}ചി$%s", "]]>", "<unk>"]
 

@@ -2,9 +2,9 @@ import itertools
 
 import numpy as np
 import pytest
-from skhmtsr._transcription import alignment, placing, speech
 
 import skhmtsr as sk
+from skhmtsr._transcription import alignment, placing, speech
 from skhmtsr._transcription.anchors import find_anchors
 from tests.recordings import long_recording, middle
 

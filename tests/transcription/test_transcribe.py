@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import soundfile
-from skhmtsr._transcription import recordings, speech
 
 import skhmtsr as sk
 from skhmtsr._annotations.results import Hypothesis, Segment
+from skhmtsr._transcription import recordings, speech
 from skhmtsr._transcription.voices import by_voice
 from tests.recordings import middle
 
