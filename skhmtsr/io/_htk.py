@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from skhmtsr._annotations.mlf import TICKS_PER_SECOND
 from skhmtsr._core.jit import Array
 from skhmtsr._data.atomic import atomic_write
 from skhmtsr._data.text import PathLike
 from skhmtsr._data.utterance import Utterance
 from skhmtsr.io._items import feature_item
-
-TICKS_PER_SECOND = 10_000_000
 
 _HEADER = "iiHH"  # frames, ticks per frame, bytes per frame, kind
 _HEADER_BYTES = 12

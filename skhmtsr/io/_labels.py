@@ -1,25 +1,18 @@
-"""Write CTM files, and read and write HTK master label files."""
+"""The public functions for CTM files and HTK master label files."""
 
 import math
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sklearn.utils import Bunch
 
 from skhmtsr._annotations.ctm import ctm_text
-from skhmtsr._annotations.results import Result, Segment, tier_of
+from skhmtsr._annotations.mlf import mlf_entries, mlf_text
+from skhmtsr._annotations.results import Result, tier_of
 from skhmtsr._data.atomic import write_text
 from skhmtsr._data.items import object_array
-from skhmtsr._data.text import PathLike, nfc, numbered_lines, words_of
-from skhmtsr.io._htk import TICKS_PER_SECOND
+from skhmtsr._data.text import PathLike
 from skhmtsr.io._items import named
-
-_MAGIC = "#!MLF!#"
-_FIELD = re.compile(r""""(?:\\.|[^"\\])*+"(?!\S)|'(?:\\.|[^'\\])*+'(?!\S)|\S+""")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_Line = tuple[str, str]
 
 
 def _named_results(results: Any) -> Iterable[tuple[str, Any]]:
@@ -42,29 +35,6 @@ def write_ctm(results: Any, path: PathLike, *, tier: str = "words") -> None:
     write_text(path, "".join(texts[name] for name in sorted(texts)))
 
 
-def _quoted(text: str) -> str:
-    text = re.sub(r'(["\\])', r"\\\1", text)
-    return '"' + re.sub(r"[\x00-\x1f]", lambda found: f"\\{ord(found[0]):03o}", text) + '"'
-
-
-def _label(text: str) -> str:
-    """Quote a label that could be taken for a time, a score, a string or the end of an entry."""
-    return text if re.fullmatch(r"""[^\s\d"'\\./+#-][^\s"\\]*""", text) else _quoted(text)
-
-
-def _label_lines(item: Any, tier: str) -> Iterator[str]:
-    if isinstance(item, Result):
-        item = tier_of(item, tier)
-    if not (isinstance(item, list | tuple) and all(isinstance(part, Segment) for part in item)):
-        yield from map(_label, words_of(item))
-        return
-    for segment in item:
-        start, end = (round(time * TICKS_PER_SECOND) for time in (segment.start, segment.end))
-        has_score = segment.score is not None and math.isfinite(segment.score)
-        score = f" {segment.score:.6f}" if has_score else ""
-        yield f"{start} {end} {_label(segment.label)}{score}"
-
-
 def write_mlf(labels: Any, path: PathLike, *, tier: str = "words", extension: str = "lab") -> None:
     """Write an HTK master label file.
 
@@ -80,77 +50,8 @@ def write_mlf(labels: Any, path: PathLike, *, tier: str = "words", extension: st
     extension : str, default="lab"
         Ends each entry's pattern. HResults expects ``"rec"`` for recognised words.
     """
-    lines = [_MAGIC]
-    for name, item in labels.items() if isinstance(labels, Mapping) else _named_results(labels):
-        lines += [_quoted(f"*/{name}.{extension}"), *_label_lines(item, tier), "."]
-    write_text(path, "\n".join([*lines, ""]))
-
-
-def _unescaped(field: str, encoding: str | None, where: str) -> str:
-    """Remove quotes and escapes. HTK writes each byte outside ASCII as three octal digits."""
-
-    def plain(match: re.Match[str]) -> str:
-        return match[2] or bytes(int(n, 8) for n in match[1].split("\\")[1:]).decode(code_page)
-
-    code_page = encoding or "utf-8"
-    if len(field) > 1 and field[0] == field[-1] and field[0] in "\"'":
-        field = field[1:-1]
-    try:
-        return nfc(re.sub(r"((?:\\[0-3][0-7]{2})+)|\\(.)", plain, field))
-    except UnicodeDecodeError:
-        raise ValueError(
-            f"{where}: the escapes in {field} are not {code_page}. Name their code page, as in "
-            "encoding='cp1252'."
-        ) from None
-
-
-def _entries(path: PathLike, encoding: str | None) -> Iterator[tuple[str, list[_Line]]]:
-    lines = numbered_lines(path, encoding)
-    if next(lines, ("", ""))[1] != _MAGIC:
-        raise ValueError(f"{path} is not a master label file: its first line must be {_MAGIC}.")
-    for where, pattern in lines:
-        if pattern == _MAGIC:  # joined files
-            continue
-        if not _FIELD.fullmatch(pattern):
-            raise ValueError(
-                f'{where}: expected a pattern such as "*/name.lab", got {pattern!r}. Labels must '
-                "be in the file itself, not in folders named after -> or =>."
-            )
-        body = []
-        while (line := next(lines, None)) is None or line[1] != ".":
-            if line is None or re.fullmatch(r'".*\.(lab|rec)"', line[1]):
-                raise ValueError(f"{where}: end the labels of {pattern} with a line holding '.'.")
-            body.append(line)
-        name = _unescaped(pattern, encoding, where).removeprefix("*/")
-        yield re.sub(r"\.[^./]*$", "", name), body
-
-
-def _parse(line: str, where: str, encoding: str | None) -> list[Segment]:
-    """Read ``[start [end]] label [score] {label [score]}``. An absent time is NaN."""
-    fields, times = _FIELD.findall(line), list[float]()
-    while len(times) < 2 and len(fields) > 1 and _NUMBER.fullmatch(fields[0]):
-        times.append(float(fields.pop(0)) / TICKS_PER_SECOND)
-    start, end, *_ = (*times, math.nan, math.nan)
-    levels: list[Segment] = []
-    for field in fields:
-        if levels and levels[-1].score is None and _NUMBER.fullmatch(field):
-            levels[-1] = replace(levels[-1], score=float(field))
-        else:
-            levels.append(Segment(_unescaped(field, encoding, where), start, end))
-    return levels
-
-
-def _segments(body: Sequence[_Line], level: int, encoding: str | None) -> tuple[Segment, ...]:
-    segments: list[Segment] = []
-    for where, line in body:
-        if line == "///":  # the alternatives follow
-            break
-        levels = _parse(line, where, encoding)
-        if level < len(levels):
-            segments.append(levels[level])
-        elif segments:  # a word lasts until the next one starts
-            segments[-1] = replace(segments[-1], end=levels[0].end)
-    return tuple(segments)
+    entries = labels.items() if isinstance(labels, Mapping) else _named_results(labels)
+    write_text(path, mlf_text(entries, tier, extension))
 
 
 def read_mlf(path: PathLike, *, level: int = 0, encoding: str | None = None) -> Bunch:
@@ -177,10 +78,8 @@ def read_mlf(path: PathLike, *, level: int = 0, encoding: str | None = None) -> 
     """
     if level < 0:
         raise ValueError(f"level must be 0 or more, got {level!r}.")
-    entries = list(_entries(path, encoding))
-    labels = [_segments(body, level, encoding) for _, body in entries]
-    if not any(labels) and any(body for _, body in entries):
-        raise ValueError(f"{path} has no labels at level {level}. Choose a lower level.")
+    entries = mlf_entries(path, level, encoding)
+    labels = [segments for _, segments in entries]
     return Bunch(
         ids=object_array([name for name, _ in entries]),
         target=object_array([" ".join(s.label for s in segments) for segments in labels]),
