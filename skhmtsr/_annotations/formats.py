@@ -11,29 +11,55 @@ from skhmtsr._data.text import PathLike, read_text
 
 
 class Format(NamedTuple):
-    """A format's suffix, its reader (of a path and an encoding) and its writer."""
+    """A format's suffix, its reader (of a path and an encoding) and its writer.
+
+    ``claims`` tells the format's files from others, where the suffix does not.
+    """
 
     suffix: str
     read: Callable[[Path, str | None], Annotation] | None = None
     write: Callable[[Draft], str] | None = None
+    claims: Callable[[Path], bool] | None = None
 
 
+# Where a recording has several annotations, the earliest format here is read.
 FORMATS = {
     "eaf": Format(".eaf", eaf.read_eaf, eaf.draft_eaf),
     "textgrid": Format(".TextGrid", textgrid.read_textgrid, textgrid.draft_textgrid),
-    "srt": Format(".srt", subtitles.read_subtitles, subtitles.srt_text),
+    "text": Format(".txt", write=labels.draft_lines),
     "vtt": Format(".vtt", subtitles.read_subtitles, subtitles.vtt_text),
+    "srt": Format(".srt", subtitles.read_subtitles, subtitles.srt_text),
     "ctm": Format(".ctm", write=ctm.draft_ctm),
     "json": Format(".json", write=json_output.draft_json),
-    "text": Format(".txt", write=labels.draft_lines),
 }
 
 _READERS = {form.suffix.lower(): form.read for form in FORMATS.values() if form.read}
+_CLAIMS = {form.suffix.lower(): form.claims for form in FORMATS.values() if form.claims}
 WRITERS = {name: form.write for name, form in FORMATS.items() if form.write}
 SUFFIXES = {name: FORMATS[name].suffix for name in WRITERS}
 ANNOTATIONS = tuple(name for name in WRITERS if FORMATS[name].read)  # the drafts that people edit
 ANNOTATION_SUFFIXES = tuple(_READERS)
-TEXT_SUFFIXES = (".lab", ".txt", ".tsv", ".csv")  # which may hold times or not
+TRANSCRIPT_SUFFIXES = (".lab", ".txt")  # of a recording's own transcript
+TEXT_SUFFIXES = (*TRANSCRIPT_SUFFIXES, ".tsv", ".csv")  # which may hold times or not
+BY_PREFERENCE = tuple(
+    suffix
+    for name, form in FORMATS.items()
+    for suffix in (TEXT_SUFFIXES if name == "text" else [form.suffix.lower()])
+    if suffix in TEXT_SUFFIXES or form.read
+)
+# The formats of annotation programs, which come before text and subtitles.
+TIERED_SUFFIXES = BY_PREFERENCE[: BY_PREFERENCE.index(TEXT_SUFFIXES[0])]
+
+
+def is_annotation(path: Path) -> bool:
+    """Tell a file that one of the table's readers takes."""
+    suffix = path.suffix.lower()
+    return suffix in _READERS and (suffix not in _CLAIMS or _CLAIMS[suffix](path))
+
+
+def is_tiered(path: Path) -> bool:
+    """Tell the file of an annotation program, such as ELAN or Praat."""
+    return path.suffix.lower() in TIERED_SUFFIXES and is_annotation(path)
 
 
 def format_named(path: PathLike) -> str | None:

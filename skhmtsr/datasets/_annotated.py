@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
+from skhmtsr._annotations.formats import BY_PREFERENCE
 from skhmtsr._annotations.records import Annotation, Interval, Tier
 from skhmtsr._annotations.spans import covered, gaps, overlapping, shared
 from skhmtsr._annotations.tier_names import Role, speaker_in_name
@@ -26,7 +27,6 @@ from skhmtsr.datasets._entries import Corpus, Entry, some
 from skhmtsr.datasets._pairing import Pair
 from skhmtsr.datasets._times import length_of
 
-_FORMATS = (".eaf", ".textgrid", ".lab", ".txt", ".tsv", ".csv", ".vtt", ".srt")  # best first
 _SHORTEST_GAP = 1.0
 _OVERLAP = 0.05  # boundaries are set by hand, and less than this is a slip
 _LONGEST_UTTERANCE = 60.0
@@ -40,9 +40,9 @@ class _Chosen:
 
 def _rank(annotation: Annotation) -> int:
     if annotation.is_draft:
-        return len(_FORMATS) + 1
+        return len(BY_PREFERENCE) + 1
     suffix = annotation.path.suffix.lower()
-    return _FORMATS.index(suffix) if suffix in _FORMATS else len(_FORMATS)
+    return BY_PREFERENCE.index(suffix) if suffix in BY_PREFERENCE else len(BY_PREFERENCE)
 
 
 def _tiers(annotation: Annotation, patterns: Sequence[str]) -> list[Tier]:

@@ -8,7 +8,13 @@ from pathlib import Path
 
 from sklearn.utils import Bunch
 
-from skhmtsr._annotations.formats import ANNOTATION_SUFFIXES, timed_text
+from skhmtsr._annotations.formats import (
+    ANNOTATION_SUFFIXES,
+    TRANSCRIPT_SUFFIXES,
+    is_annotation,
+    is_tiered,
+    timed_text,
+)
 from skhmtsr._data.items import object_array
 from skhmtsr._data.text import PathLike, read_text
 from skhmtsr.datasets._entries import Corpus, to_bunch, untranscribed_utterances
@@ -28,8 +34,7 @@ def _lists_in(folder: Path, encoding: str | None) -> list[Path]:
     """Return the manifests, Sphinx lists and Kaldi folders that describe a folder's audio."""
     paths = sorted([*folder.iterdir(), *folder.glob("etc/*.fileids")])
     # Beside annotation files, a table without text is a catalogue of the sessions.
-    is_annotated = any(path.suffix.lower() in (".eaf", ".textgrid") for path in paths)
-    needed = {"path", "text"} if is_annotated else {"path"}
+    needed = {"path", "text"} if any(map(is_tiered, paths)) else {"path"}
     return [
         path
         for path in paths
@@ -46,8 +51,8 @@ def _lists_below(files: Sequence[Path], encoding: str | None) -> list[Path]:
     """Return the lists with transcripts that lie deeper in a folder, or have another suffix."""
     stems = {path.with_suffix("") for path in files if is_recording(path)}
     if any(
-        path.suffix.lower() in ANNOTATION_SUFFIXES
-        or (path.suffix.lower() in (".txt", ".lab") and path.with_suffix("") in stems)
+        is_annotation(path)
+        or (path.suffix.lower() in TRANSCRIPT_SUFFIXES and path.with_suffix("") in stems)
         for path in files
     ):
         return []

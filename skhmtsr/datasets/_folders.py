@@ -9,8 +9,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from skhmtsr._annotations.formats import (
-    ANNOTATION_SUFFIXES,
+    BY_PREFERENCE,
     TEXT_SUFFIXES,
+    TRANSCRIPT_SUFFIXES,
+    is_annotation,
+    is_tiered,
     read_annotation,
     timed_text,
 )
@@ -26,7 +29,6 @@ from skhmtsr.datasets._files import needs_pyav, readable, recordings_among
 from skhmtsr.datasets._lists import in_lists, in_other_folder
 from skhmtsr.datasets._pairing import Pair, Recordings, by_recording, link_names
 
-_TRANSCRIPTS = (".lab", ".txt")
 _CLIP_SECONDS = 30
 _HTK_CLIP = 60e7  # in units of 100 ns
 _MAX_SNIFFED_BYTES = 20 << 20
@@ -73,7 +75,7 @@ def _is_draft(path: Path, encoding: str | None) -> bool:
 
 def _yields_to_text(path: Path, options: Options) -> bool:
     """Beside a transcript, a draft, an aligner's output or a clip's TextGrid adds nothing."""
-    if path.suffix.lower() == ".eaf" or (options.tiers and path.suffix.lower() == ".textgrid"):
+    if path.suffix.lower() == ".eaf" or (options.tiers and is_tiered(path)):
         return _is_draft(path, options.encoding)
     try:
         roles = speech_tiers(read_annotation(path, options.encoding))
@@ -85,7 +87,7 @@ def _yields_to_text(path: Path, options: Options) -> bool:
 
 def transcript_beside(audio: Path, encoding: str | None) -> str | None:
     """Return the words in the .lab or .txt file that is named like a recording, if there is one."""
-    if (found := FileFinder(audio.absolute().parent).find(audio.stem, _TRANSCRIPTS)) is None:
+    if (found := FileFinder(audio.absolute().parent).find(audio.stem, TRANSCRIPT_SUFFIXES)) is None:
         return None
     text = _transcript(found, encoding)
     return " ".join(split_words(text if isinstance(text, str) else _words(text)))
@@ -94,18 +96,20 @@ def transcript_beside(audio: Path, encoding: str | None) -> str | None:
 def annotation_beside(audio: Path, encoding: str | None, tiers: Sequence[str] = ()) -> Path | None:
     """Return the file that is named like a recording and gives its text times, if there is one."""
     finder, options = FileFinder(audio.absolute().parent), Options(encoding, tiers=tuple(tiers))
-    text = finder.find(audio.stem, _TRANSCRIPTS)
+    text = finder.find(audio.stem, TRANSCRIPT_SUFFIXES)
     is_plain = text is not None and isinstance(_transcript(text, encoding), str)
     draft = None
-    for suffix in (".eaf", ".textgrid", *TEXT_SUFFIXES, ".vtt", ".srt"):
+    for suffix in BY_PREFERENCE:
         if (path := finder.find(audio.stem, [suffix])) is None:
             continue
         if _is_draft(path, encoding):
             draft = None if is_plain else path
-        elif suffix in ANNOTATION_SUFFIXES:
+        elif is_annotation(path):
             if not is_plain or not _yields_to_text(path, options):
                 return path
-        elif not is_plain and (path == text or _sniffed(path, encoding)):
+        elif (
+            suffix in TEXT_SUFFIXES and not is_plain and (path == text or _sniffed(path, encoding))
+        ):
             return path
     return draft
 
@@ -127,7 +131,7 @@ def _other_annotations(
     transcribed = {name_key(path.stem) for path in plain}
     for path in files:
         suffix, stem = path.suffix.lower(), name_key(path.stem)
-        if suffix in ANNOTATION_SUFFIXES:
+        if is_annotation(path):
             if stem not in transcribed or not _yields_to_text(path, options):
                 yield read_annotation(path, options.encoding)
         elif suffix in TEXT_SUFFIXES and stem not in transcribed:
@@ -266,7 +270,9 @@ def read_folder(folder: Path, files: Sequence[Path], options: Options) -> Corpus
     recordings, finder = recordings_among(files), FileFinder(folder)
     texts, pairs = dict[Path, tuple[Path, str]](), list[Pair]()
     for path in recordings:
-        if source := finder.find(str(path.relative_to(folder).with_suffix("")), _TRANSCRIPTS):
+        if source := finder.find(
+            str(path.relative_to(folder).with_suffix("")), TRANSCRIPT_SUFFIXES
+        ):
             text = _transcript(source, options.encoding)
             if isinstance(text, str):
                 texts[path] = source, text

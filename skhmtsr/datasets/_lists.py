@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
+from skhmtsr._annotations.formats import TRANSCRIPT_SUFFIXES
 from skhmtsr._data.finder import name_key
 from skhmtsr._data.text import numbered_lines
 from skhmtsr.datasets._files import RECORDING_SUFFIXES
@@ -27,7 +28,7 @@ def in_other_folder(recordings: Sequence[Path], files: Sequence[Path]) -> dict[P
     def below_top(path: Path) -> str:
         return name_key(str(Path(*path.relative_to(top).parts[1:]).with_name(path.stem)))
 
-    texts = [path for path in files if path.suffix.lower() in (".lab", ".txt")]
+    texts = [path for path in files if path.suffix.lower() in TRANSCRIPT_SUFFIXES]
     by_stem = _unique(texts)
     found = {path: by_stem[stem] for stem, path in _unique(recordings).items() if stem in by_stem}
     if texts and len(found) < len(recordings):

@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from skhmtsr._annotations.formats import is_tiered
 from skhmtsr._annotations.records import Annotation, Media, Tier
 from skhmtsr._data.finder import n_shared, name_key
 from skhmtsr._data.text import nfc
@@ -75,7 +76,7 @@ class Recordings:
         self._folder = folder
         self._inside = self._by_stem(files)
         self._nearby: dict[str, list[Path]] | None = None
-        self._described = {path.with_suffix("") for path in files if path.suffix.lower() == ".eaf"}
+        self._described = {path.with_suffix("") for path in files if is_tiered(path)}
 
     @staticmethod
     def _by_stem(files: Sequence[Path]) -> dict[str, list[Path]]:
