@@ -13,7 +13,6 @@ from skhmtsr._estimators.adapters import (
     OnlineAdapter,
     SpeakerAdaptiveTrainer,
 )
-from skhmtsr._estimators.base.functions import decode
 from skhmtsr._estimators.hybrid import HybridHMM
 from skhmtsr._estimators.lowresource import KLHMM, BackgroundGMM, PhonePosteriors, SubspaceGMM
 from skhmtsr._estimators.phones import PhoneHMM, TriphoneClusterer
@@ -36,7 +35,7 @@ from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.lexicon import Lexicon
 from skhmtsr._language.ngram import NGramModel
 from skhmtsr._transcription.live import Stream
-from skhmtsr._transcription.recordings import align, transcribe
+from skhmtsr._transcription.recordings import align, decode, transcribe
 
 __all__ = [
     "KLHMM",

@@ -8,11 +8,12 @@ from sklearn.pipeline import Pipeline
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.inputs import add_inputs, read_inputs
-from skhmtsr._cli.models import extractor_of, letters_of, load_model
+from skhmtsr._cli.models import letters_of, load_model
 from skhmtsr._cli.outputs import check_output, protect
 from skhmtsr._data.model_file import save
 from skhmtsr._estimators.adapters import MAPAdapter, MLLRAdapter
-from skhmtsr._estimators.base.stage import split_pipeline, transformed
+from skhmtsr._estimators.base.fitted import unwrap
+from skhmtsr._estimators.base.pipelines import transformed
 
 _METHODS: dict[str, list[Any]] = {
     "both": [MLLRAdapter, MAPAdapter],
@@ -36,7 +37,8 @@ def run(options: argparse.Namespace, console: Console) -> int:
     """Wrap the model's last step in adapters."""
     check_output(options.output, options, in_place=True)
     model = load_model(options.model)
-    extractor, (transformers, last) = extractor_of(model), split_pipeline(model)
+    fitted = unwrap(model)
+    extractor, transformers, last = fitted.extractor, fitted.transformers, fitted.estimator
     reading = Job("Reading audio", lambda X, _: extractor.transform(X), console, optional=True)
     given = read_inputs(
         options, console, transcripts=not options.unsupervised, letters=letters_of(model)

@@ -4,7 +4,6 @@ import argparse
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from skhmtsr._annotations.formats import format_named
 from skhmtsr._annotations.results import Alignment
@@ -14,7 +13,7 @@ from skhmtsr._cli.checkpoints import resumable
 from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.fits import Fits, add_fits
 from skhmtsr._cli.inputs import Item, add_inputs, read_inputs
-from skhmtsr._cli.models import add_language, letters_of, open_model, root_of, try_out
+from skhmtsr._cli.models import add_language, letters_of, open_model, try_out
 from skhmtsr._cli.outputs import (
     add_output,
     check_output,
@@ -26,7 +25,7 @@ from skhmtsr._cli.outputs import (
 from skhmtsr._cli.plain import Plain
 from skhmtsr._data.text import read_text
 from skhmtsr._decoding.fit import is_poor
-from skhmtsr._estimators.base.functions import align
+from skhmtsr._estimators.base.fitted import FittedModel
 from skhmtsr._transcription.alignment import align_recording, describe_passed_over
 from skhmtsr._transcription.recordings import LONGEST_CLIP, lasts_over
 
@@ -79,7 +78,7 @@ def _write_textgrids(job: Job, items: Sequence[Item], output: Path, is_file: boo
     job.console.note(f"Wrote {count(len(items) - job.n_failed, 'TextGrid')} to {output}")
 
 
-def _align_whole(model: Any, console: Console, item: Item) -> Alignment:
+def _align_whole(model: FittedModel, console: Console, item: Item) -> Alignment:
     return align_recording(model, item.audio, item.text, console.timed(item.id))
 
 
@@ -98,7 +97,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
         check_output(options.output, options)
     model = open_model(options)
     items = _items(options, letters_of(model), console)
-    fits, classifies = Fits(options, items, console), root_of(model)._classifies
+    fits, classifies = Fits(options, items, console), model.classifies
 
     def is_partial(item: Item) -> bool:
         wanted = (
@@ -114,7 +113,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
     with resumable(partial(_align_whole, model, console), options, console) as whole:
         job = Job(
             "Aligning",
-            partial(align, model),
+            model.align,
             console,
             self_test=partial(try_out, model),
             alone=(is_partial, whole),

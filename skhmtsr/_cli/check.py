@@ -17,7 +17,7 @@ from skhmtsr._cli.recipe import Recipe, add_recipe, choose, hints, read_spelling
 from skhmtsr._core.parallel import map_jobs
 from skhmtsr._data.text import split_words
 from skhmtsr._data.waveforms import waveform_blocks
-from skhmtsr._estimators.base.stage import split_pipeline
+from skhmtsr._estimators.base.pipelines import split_pipeline
 from skhmtsr._features.settings import effective_settings
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.spelling import Speller

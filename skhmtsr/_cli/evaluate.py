@@ -8,9 +8,10 @@ from typing import Any
 
 from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.inputs import add_inputs, read_inputs
-from skhmtsr._cli.models import add_language, letters_of, open_model, root_of
+from skhmtsr._cli.models import add_language, letters_of, open_model
 from skhmtsr._cli.transcribe import recognition
 from skhmtsr._data.text import split_words
+from skhmtsr._estimators.base.fitted import FittedModel
 from skhmtsr._language.spelling import Speller, describe_missing, is_filler
 from skhmtsr.metrics import ErrorCounts, bootstrap_interval, character_error_rate, error_report
 
@@ -27,11 +28,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_language(parser, "beam=200")
 
 
-def _speller(model: Any) -> Speller:
-    root = root_of(model)
-    if root._classifies:
-        return Speller(word for label in root.classes_ for word in str(label).split())
-    return Speller(word for v in root._head().vocabularies.values() for word in v.lexicon)
+def _speller(model: FittedModel) -> Speller:
+    if model.classifies:
+        return Speller(word for label in model.root.classes_ for word in str(label).split())
+    return Speller(word for v in model.head.vocabularies.values() for word in v.lexicon)
 
 
 def _counts(counts: ErrorCounts) -> dict[str, float]:
@@ -46,14 +46,14 @@ def run(options: argparse.Namespace, console: Console) -> int:
     items, heard = zip(*job.results(given), strict=True)
 
     def counts(word: str) -> bool:  # a model of whole words has [laugh] as one of them
-        return not (is_filler(word) and root_of(model)._has_phones)
+        return not (is_filler(word) and model.has_phones)
 
     y_true, y_pred = (
         [[find(w) or w for w in split_words(result.text) if counts(w)] for result in results]
         for results in (items, heard)
     )
     unknown = Counter(word for words in y_true for word in words if find(word) is None)
-    if unknown and not getattr(root_of(model), "open_vocabulary", False):
+    if unknown and not getattr(model.root, "open_vocabulary", False):
         console.warning(f"Not in the model's vocabulary: {describe_missing(unknown)}.")
     if job.n_failed:
         console.warning(f"The score leaves out {count(job.n_failed, 'utterance')} that failed.")

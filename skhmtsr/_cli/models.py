@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from skhmtsr._data.model_file import load
-from skhmtsr._estimators.base.functions import decode
+from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._estimators.base.model import SpeechModel
-from skhmtsr._estimators.base.stage import Stage, split_pipeline
+from skhmtsr._estimators.base.pipelines import last_step
 from skhmtsr._language.arpabet import to_ipa
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.lexicon import Lexicon
@@ -69,36 +69,21 @@ def read_sentences(options: argparse.Namespace) -> Grammar | NGramModel | None:
     return None if options.lm is None else NGramModel.read(options.lm, encoding=options.encoding)
 
 
-def root_of(model: Any) -> Any:
-    """Return the innermost fitted model, which holds the vocabulary and the search settings."""
-    return split_pipeline(model)[1]._root
-
-
-def extractor_of(model: Any) -> Any:
-    """Return the step that reads a fitted model's audio; None if the model takes features."""
-    transformers, last = split_pipeline(model)
-    if not transformers and isinstance(last, Stage):
-        return extractor_of(last.estimator_)
-    while transformers and hasattr(transformers[0], "steps"):  # a front end that is a Pipeline
-        transformers[:1] = [step for _, step in transformers[0].steps]
-    return next((t for t in transformers if hasattr(t, "sample_rate")), None)
-
-
 def letters_of(model: Any) -> list[str]:
     """Return the letters that were declared when a model was trained."""
-    letters = getattr(root_of(model), "letters", None)
+    letters = getattr(unwrap(model).root, "letters", None)
     return list(letters) if isinstance(letters, Mapping) else []
 
 
 def load_model(path: str) -> Any:
     """Load a model that goes from audio to words, and leave its number of jobs to ``--jobs``."""
     model = load(path)
-    if not isinstance(split_pipeline(model)[1], SpeechModel) or extractor_of(model) is None:
+    if not isinstance(last_step(model), SpeechModel) or (fitted := unwrap(model)).extractor is None:
         raise ValueError(
             f"{path} holds a {type(model).__name__} that does not go from audio to words. Save a "
             "Pipeline that starts with an extractor and ends in a recogniser."
         )
-    for step in root_of(model), extractor_of(model):
+    for step in fitted.root, fitted.extractor:
         if hasattr(step, "n_jobs"):
             step.n_jobs = None
         if hasattr(step, "cache_size"):  # a command encodes nothing twice
@@ -106,11 +91,11 @@ def load_model(path: str) -> Any:
     return model
 
 
-def open_model(options: argparse.Namespace) -> Any:
+def open_model(options: argparse.Namespace) -> FittedModel:
     """Load the model, with the vocabulary and the search settings that the options give."""
-    model = load_model(options.model)
-    root = root_of(model)
-    allowed = [name for name in root._search_parameters if name != "n_jobs"]
+    model = unwrap(load_model(options.model))
+    root = model.root
+    allowed = [name for name in unwrap(root).settings if name != "n_jobs"]
     lexicon = read_lexicon(options, getattr(root, "phones_", ()))
     sentences = read_sentences(options)
     if lexicon is None and sentences is None:  # training has said so, and nothing has changed
@@ -137,4 +122,4 @@ def open_model(options: argparse.Namespace) -> Any:
 def try_out(model: Any) -> None:
     """Decode silence, so that a fault in the settings is not blamed on every file in turn."""
     rate = 192_000
-    decode(model, [(np.zeros(rate // 4, np.float32), rate)])
+    unwrap(model).decode([(np.zeros(rate // 4, np.float32), rate)])

@@ -27,7 +27,7 @@ from skhmtsr._data.text import split_words
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import audio_rate
 from skhmtsr._decoding.fit import fits_poorly
-from skhmtsr._estimators.base.functions import misfits
+from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._estimators.self_training import SelfTrainer
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.spelling import describe_missing
@@ -117,7 +117,7 @@ def _estimate(
 def _find_poor_fits(model: Pipeline, items: Sequence[Item], X: Array, fits: Fits) -> None:
     with fits.console.progress("Checking transcripts", len(items)) as advance:
         for batch in speaker_batches(list(X)):
-            found = misfits(model, X[batch], [items[i].text for i in batch])
+            found = unwrap(model).misfits(X[batch], [items[i].text for i in batch])
             for k, (misfit, seconds) in found.items():
                 fits.add(items[batch[k]], misfit, fits_poorly(misfit, seconds))
             advance(len(batch))

@@ -22,9 +22,8 @@ from skhmtsr._cli.outputs import (
     protect,
     write_results,
 )
-from skhmtsr._estimators.base.functions import decode
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths
-from skhmtsr._transcription.recordings import lasts_over, recognise_recording
+from skhmtsr._transcription.recordings import decode, lasts_over, recognise_recording
 
 _LONGEST_UNCUT = 60.0  # seconds
 

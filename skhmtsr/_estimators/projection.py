@@ -15,8 +15,10 @@ from skhmtsr._data.items import as_collection, describe, feature_items
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.class_head import stretched
 from skhmtsr._decoding.word_head import check_transcripts
+from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._estimators.base.model import KeepsFitted, SpeechModel
-from skhmtsr._estimators.base.stage import fit_or_keep, last_step, state_labels
+from skhmtsr._estimators.base.pipelines import last_step
+from skhmtsr._estimators.base.stage import fit_or_keep
 from skhmtsr._estimators.phones import PhoneHMM
 from skhmtsr._estimators.words import LeftRightGMMHMM
 from skhmtsr._features.base import FeatureTransformer
@@ -105,7 +107,7 @@ class LDAProjector(FeatureTransformer, KeepsFitted):
             return [u.data for u in utterances], list(y)
         aligner = _default_aligner(utterances, y) if self.estimator is None else self.estimator
         fitted, X = fit_or_keep(aligner, utterances, y, self)
-        positions, paths = state_labels(last_step(fitted), X, y)
+        positions, paths = unwrap(last_step(fitted)).state_paths(X, y)
         # Silence is the largest class and the least Gaussian: it would set the directions.
         labels = [np.where(p.trellis.unit[p.node] < N_SILENT, -1, p.pdf) for p in paths]
         return [

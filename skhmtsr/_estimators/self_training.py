@@ -20,9 +20,15 @@ from skhmtsr._data.utterance import Utterance, is_missing
 from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.supervision import Reference
 from skhmtsr._decoding.tuning import n_errors
-from skhmtsr._estimators.base.model import SpeechModel, check_weights, is_fitted
-from skhmtsr._estimators.base.stage import Stage, detached, split_pipeline, transformed
-from skhmtsr._estimators.front import with_fitted_front
+from skhmtsr._estimators.base.fitted import FittedModel, detached, unwrap
+from skhmtsr._estimators.base.model import SpeechModel, check_weights
+from skhmtsr._estimators.base.pipelines import (
+    is_fitted,
+    split_pipeline,
+    transformed,
+    with_fitted_front,
+)
+from skhmtsr._estimators.base.stage import Stage, require_y
 from skhmtsr._estimators.held_out import folds
 
 _LONGEST_RUN = 15.0  # seconds
@@ -143,10 +149,10 @@ class SelfTrainer(Stage):
         self.verbose = verbose
 
     def _adapt_to(self, utterances: Sequence[Utterance]) -> list[Batch]:
-        return self._inner._adapt_to(utterances)
+        return self._inner.adapt(utterances)
 
-    def _judge_of_fit(self, X: Any) -> tuple[SpeechModel, Any]:
-        return self._inner._judge_of_fit(transformed(split_pipeline(self.estimator_)[0], X))
+    def _alignment_scorer(self, X: Any) -> tuple[SpeechModel, Any]:
+        return unwrap(self.estimator_).alignment_scorer(X)
 
     def _features(self, items: list[Any]) -> list[Utterance]:
         """Pass untranscribed items through the fitted front end."""
@@ -158,14 +164,14 @@ class SelfTrainer(Stage):
             out += _on_disk(found) if is_large else found
         return out
 
-    def _recognised(self, model: SpeechModel, unknown: list[Utterance], known: _Speech) -> _Speech:
+    def _recognised(self, model: FittedModel, unknown: list[Utterance], known: _Speech) -> _Speech:
         """Return the confident parts of the untranscribed speech, with the words heard in them."""
         found, out = model.decode(unknown), _Speech([], [], [])
         confidences = [word.confidence or 0.0 for heard in found for word in heard.words]
         least = float(np.quantile(confidences or [0.0], 1 - self.keep))
-        labels = {str(label): label for label in model.classes_} if self._classifies else {}  # type: ignore[attr-defined]
+        labels = {str(label): label for label in model.root.classes_} if self._classifies else {}
         for utterance, heard in zip(unknown, found, strict=True):
-            rate = utterance.frame_rate or model._acoustic.frame_rate
+            rate = utterance.frame_rate or model.acoustic.frame_rate
             for first, stop, start, end in confident_runs(heard, least):
                 frames = utterance.data[round(start * rate) : round(end * rate)]
                 words = tuple(word.label for word in heard.words[first:stop])
@@ -175,25 +181,26 @@ class SelfTrainer(Stage):
         weight = min(1.0, _MOST_WEIGHT * known.n_frames / max(out.n_frames, 1))
         return out._replace(weights=[weight * float(np.mean(known.weights))] * len(out.X))
 
-    def _trial(self, speech: _Speech) -> SpeechModel:
+    def _trial(self, speech: _Speech) -> FittedModel:
         """Train a model that will be thrown away, so without tuning and without warnings."""
-        model = clone(self._inner)
+        model = clone(self._inner.estimator)
         tuned = [name for name in model.get_params() if name.endswith(("tune", "calibrate"))]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return model.set_params(**dict.fromkeys(tuned, False)).fit(*speech)
+            return unwrap(model.set_params(**dict.fromkeys(tuned, False)).fit(*speech))
 
-    def _judge(self, model: SpeechModel, held: _Speech, n_frames: int) -> bool:
+    def _judge(self, model: FittedModel, held: _Speech, n_frames: int) -> bool:
         """Record a model's held-out error, and return whether it is the lowest so far."""
         if self._classifies:
-            error = 1 - model.score(held.X, held.y)
+            error = 1 - model.estimator.score(held.X, held.y)
         else:
-            said = [reference.words for reference in model._head().references(held.y, held.X)]
-            heard = [[word.label for word in found.words] for found in model._decode(held.X, 0)]
+            said = [reference.words for reference in model.head.references(held.y, held.X)]
+            decoded = model.search(model.adapt(model.prepare(held.X)), n_best=0)
+            heard = [[word.label for word in each.words] for each in decoded]
             most = sum(n_errors(words, ()) for words in said)
             error = sum(map(n_errors, said, heard)) / max(most, 1)
         kept = all(error <= earlier["error"] for earlier in self.rounds_)
-        minutes, number = n_frames / model._acoustic.frame_rate / 60, len(self.rounds_)
+        minutes, number = n_frames / model.acoustic.frame_rate / 60, len(self.rounds_)
         self.rounds_.append({"round": number, "minutes": minutes, "error": error, "kept": kept})
         if self.verbose:
             print(
@@ -256,14 +263,14 @@ class SelfTrainer(Stage):
             self.estimator_ = detached(self.estimator)
             features = transformed(split_pipeline(self.estimator_)[0], items)
         else:
-            self.estimator_, features = with_fitted_front(self.estimator, items, targets, self)
+            self.estimator_, features = with_fitted_front(self.estimator, items, targets)
         known = _Speech(_named(feature_items(features, self), places), targets, [*weights[places]])
         self.rounds_: list[dict[str, Any]] = []
         recognised = self._best_labels(known, self._features(others)) if others else None
         if recognised is not None or not is_fitted(self.estimator):
-            self._inner.fit(*known if recognised is None else known.joined(recognised))  # type: ignore[attr-defined]
-        self.skipped_ = getattr(self._inner, "skipped_", [])
-        self._acoustic = self._inner._acoustic
+            self._inner.estimator.fit(*known if recognised is None else known.joined(recognised))
+        self.skipped_ = getattr(self._inner.estimator, "skipped_", [])
+        self._acoustic = self._inner.acoustic
         return self
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -285,13 +292,12 @@ class SelfTrainer(Stage):
         return super().score([given[i] for i in said], list(said.values()), weights[list(said)])
 
 
-def _has_seen(model: SpeechModel, speech: _Speech) -> bool:
+def _has_seen(model: FittedModel, speech: _Speech) -> bool:
     """Tell whether a model's training transcripts hold all of some speech's, or are unknown."""
-    kept = getattr(model._root, "_transcripts", None)
-    if not isinstance(kept, dict):
+    if not model.has_phones:
         return True
-    seen = {words for transcripts in kept.values() for words in transcripts}
-    return all(said.words in seen for said in model._head().references(speech.y, speech.X))
+    seen = set(model.sentences)
+    return all(reference.words in seen for reference in model.head.references(speech.y, speech.X))
 
 
 def _named(utterances: Sequence[Utterance], places: Sequence[int]) -> list[Utterance]:
@@ -306,8 +312,7 @@ def _parted(
     trainer: SelfTrainer, X: Any, y: Any, sample_weight: Any
 ) -> tuple[list[Any], dict[int, Any], Array]:
     """Return the items, the transcripts that count by their places, and every item's weight."""
-    if y is None:
-        raise ValueError("SelfTrainer requires y to be passed, but the target y is None.")
+    require_y(trainer, y)
     X = as_collection(X)
     has_frames = not split_pipeline(trainer.estimator)[0] and is_table(X)
     items = feature_items(X, trainer) if has_frames else list(X)

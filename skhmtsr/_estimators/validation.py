@@ -23,7 +23,8 @@ from skhmtsr._data.validation import (
 from skhmtsr._estimators.adapters.base import Adapter
 from skhmtsr._estimators.adapters.mllr import FeatureAdapter, MLLRAdapter
 from skhmtsr._estimators.adapters.online import OnlineAdapter
-from skhmtsr._estimators.base.model import SpeechModel, is_fitted
+from skhmtsr._estimators.base.model import SpeechModel
+from skhmtsr._estimators.base.pipelines import is_fitted
 from skhmtsr._estimators.base.stage import Stage
 from skhmtsr._estimators.hybrid import HybridHMM
 from skhmtsr._estimators.lowresource import BackgroundGMM, PhonePosteriors
@@ -45,7 +46,9 @@ def _if_fitted(*classes: type) -> Any:
 
 
 def _has_network(model: Any) -> bool:
-    return isinstance(model, HybridHMM) or (isinstance(model, Stage) and _has_network(model._inner))
+    return isinstance(model, HybridHMM) or (
+        isinstance(model, Stage) and _has_network(model._inner.estimator)
+    )
 
 
 @_if_fitted(SpeechModel)
@@ -63,7 +66,7 @@ def _speech_model(model: Any) -> None:
             "the pdfs' size",
             n_inputs(model._acoustic),
             "that inside",
-            n_inputs(model._inner._acoustic),
+            n_inputs(model._inner.acoustic),
         )
     require(model._digests.dtype == np.int64 and model._digests.ndim == 1, "_digests is no list")
     model._head()  # checks the search settings
@@ -111,7 +114,7 @@ def _files(files: Files) -> None:
 
 @_if_fitted(Stage)
 def _stage(stage: Any) -> None:
-    inner = stage._inner
+    inner = stage._inner.estimator
     require(isinstance(inner, SpeechModel) and is_fitted(inner), "it wraps no fitted model")
     require(stage._acoustic.units.names == inner._acoustic.units.names, "its units are another's")
     stage._chain()
@@ -125,7 +128,7 @@ def _adapter(adapter: Any) -> None:
     number(adapter, "n_passes", 1, _MAX_COUNT)
     if isinstance(adapter, FeatureAdapter):
         number(adapter, "n_blocks", 1, _MAX_COUNT)
-    own, inner = adapter._acoustic, adapter._inner._acoustic
+    own, inner = adapter._acoustic, adapter._inner.acoustic
     # The search walks the graph of one with the scores of the other.
     require(np.array_equal(own.units.n_states, inner.units.n_states), "its states are another's")
     require(np.array_equal(own.emissions.first, inner.emissions.first), "its pdfs are another's")

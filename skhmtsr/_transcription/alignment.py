@@ -18,9 +18,8 @@ from skhmtsr._annotations.segments import Phrase
 from skhmtsr._annotations.transcription import phrase_of
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.supervision import Reference
-from skhmtsr._estimators.base.stage import detached, split_pipeline, transformed
+from skhmtsr._estimators.base.fitted import FittedModel
 from skhmtsr._features.activity import name_of
-from skhmtsr._features.encoder.windows import heard_once
 from skhmtsr._language.ngram import NGramModel
 from skhmtsr._language.spelling import describe_missing, folded
 from skhmtsr._transcription.anchors import find_anchors
@@ -46,29 +45,29 @@ def _known_forms(vocabulary: Any, words: Sequence[str]) -> list[str | None]:
     return [forms[word] for word in words]
 
 
-def _biased(model: Any, words: Sequence[str], language: str | None) -> Any:
+def _biased(model: FittedModel, words: Sequence[str], language: str | None) -> FittedModel:
     """Return a copy of a recogniser that expects the text, and otherwise any of its words."""
-    model = detached(model)
-    searcher = model._searcher
-    settings: dict[str, Any] = {k: v for k, v in _FREE.items() if k in searcher._search_parameters}
-    if "language_model" in searcher._search_parameters:
+    old = model.settings
+    new: dict[str, Any] = {name: value for name, value in _FREE.items() if name in old}
+    if "language_model" in old:
         starts = range(-_SENTENCE // 2, len(words), _SENTENCE // 2)
         sentences = [words[max(i, 0) : i + _SENTENCE] for i in starts]
-        settings["language_model"] = NGramModel.estimate(sentences, order=3, discount=0.7)
-        if searcher.open_vocabulary and searcher.letters is None:
-            settings["letters"] = "auto"  # the text's new words must still be spelt
-        if language is not None and isinstance((searcher.lexicon or {}).get(language), Mapping):
-            settings["lexicon"] = {language: searcher.lexicon[language]}
-    searcher.set_params(**settings)
-    return model
+        new["language_model"] = NGramModel.estimate(sentences, order=3, discount=0.7)
+        if old.get("open_vocabulary") and old["letters"] is None:
+            new["letters"] = "auto"  # the text's new words must still be spelt
+        if language is not None and isinstance((old["lexicon"] or {}).get(language), Mapping):
+            new["lexicon"] = {language: old["lexicon"][language]}
+    return model.copy(**new)
 
 
-def _cuts(heard: Sequence[Segment], written: Sequence[str], rate: float) -> list[tuple[int, int]]:
+def _cuts(
+    recognised: Sequence[Segment], written: Sequence[str], rate: float
+) -> list[tuple[int, int]]:
     """Return pairs of a frame and a word that starts there, each amid the longest anchor nearby."""
     best: dict[int, tuple[int, int, int]] = {}
-    for i, j, n in find_anchors([folded(w.label) for w in heard], list(map(folded, written))):
+    for i, j, n in find_anchors([folded(w.label) for w in recognised], list(map(folded, written))):
         for k in range(1, n):
-            frame = round((heard[i + k - 1].end + heard[i + k].start) / 2)
+            frame = round((recognised[i + k - 1].end + recognised[i + k].start) / 2)
             support = min(k, n - k, 4) * 100 + min(n, 99)
             slot = int(frame / rate / _CUT_EVERY)
             best[slot] = max(best.get(slot, (0, 0, 0)), (support, frame, j + k))
@@ -106,29 +105,28 @@ def _phrases(
 
 
 def _recognise(
-    transformers: Sequence[Any],
-    model: Any,
+    model: FittedModel,
     portion: list[Utterance],
     frames: SpeechFrames,
     offset: float,
 ) -> list[Segment]:
     """Add a portion's frames, and return its words, with frames for times."""
-    batches = model._adapt_to(model._prepare(transformed(transformers, portion)))
-    found = model._head().decode(model._acoustic, batches, 0, model._jobs)
+    batches = model.adapt(model.prepare(portion))
+    hypotheses = model.search(batches, n_best=0)
     first = len(frames.spans)
     frames.extend(batches, [((u.start or 0) - offset, (u.end or 0) - offset) for u in portion])
     return [
         Segment(word.label, base + word.start * frames.rate, base + word.end * frames.rate)
-        for base, hypothesis in zip(frames.bounds[first:], found, strict=False)
+        for base, hypothesis in zip(frames.bounds[first:], hypotheses, strict=False)
         for word in hypothesis.words
     ]
 
 
-@heard_once()
-def align_recording(model: Any, recording: Utterance, text: Any, progress: Progress) -> Alignment:
+def align_recording(
+    model: FittedModel, recording: Utterance, text: Any, progress: Progress
+) -> Alignment:
     """Return the alignment of a recording with its text, in times from the recording's start."""
-    transformers, last = split_pipeline(model)
-    head, name = last._head(), name_of(recording)
+    head, name = model.head, name_of(recording)
     words, language, _ = head.references([text], [recording])[0]
     vocabulary = head.vocabularies[language]
     forms = _known_forms(vocabulary, words)
@@ -141,12 +139,12 @@ def align_recording(model: Any, recording: Utterance, text: Any, progress: Progr
             raise ValueError(f"Cannot align {name or 'the recording'}. {message}")
         warnings.warn(f"{message} They are passed over.", stacklevel=3)
     segments, (_, duration, _) = speech_in(recording, progress)
-    recogniser = _biased(last, sayable, language) if known else last
+    recogniser = _biased(model, sayable, language) if known else model
     with tempfile.TemporaryFile() as file:
-        frames, heard = SpeechFrames(file), list[Segment]()
+        frames, recognised = SpeechFrames(file), list[Segment]()
         for portion in portions(recording, segments, "Finding the text", progress):
-            heard += _recognise(transformers, recogniser, portion, frames, recording.start or 0.0)
-        cuts = [*_cuts(heard, sayable, frames.rate), (len(frames), len(known))]
+            recognised += _recognise(recogniser, portion, frames, recording.start or 0.0)
+        cuts = [*_cuts(recognised, sayable, frames.rate), (len(frames), len(known))]
         windows = [(a, b, known[i:j]) for (a, i), (b, j) in itertools.pairwise(cuts)]
         with progress("Placing words", len(frames) / frames.rate) as advance:
             placer = place_all(frames, head, Reference(tuple(forms), language), windows, advance)

@@ -20,7 +20,7 @@ from skhmtsr._training.expectation import Path, spans
 from skhmtsr._transcription.speech_frames import SpeechFrames
 
 # Garbage fits every frame with one misfit: worse than the right word, better than a wrong one.
-_LENIENT, _ABOVE_RIGHT, _LEAST, _MOST = 0.26, 0.085, 0.15, 0.3
+_LENIENT, _GARBAGE_MARGIN, _LEAST, _MOST = 0.26, 0.085, 0.15, 0.3
 # Costs, as what so many seconds of garbage lose against the best pdfs.
 _SWITCH_AT_PAUSE, _SWITCH_IN_SPEECH = 0.05, 0.35
 _UNSAID_WORD = 0.07  # and the shortest that the word can last
@@ -51,9 +51,9 @@ class Placer:
             end = stop if stop - start <= _MOST_FRAMES else start + _MOST_FRAMES * 3 // 4
             tried = [*words[:_FIRST_WORDS], *words[_FIRST_WORDS:][-_LAST_WORDS:]]
             model, scores = self.frames.model(start), self.frames.scores(start, end)
-            said = self.text._replace(words=tuple(self.text.words[i] for i in tried))
-            trellis = self.head.trellis(model, said)
-            path = self._search(scores, start, trellis, said, must_finish=end == stop)
+            reference = self.text._replace(words=tuple(self.text.words[i] for i in tried))
+            trellis = self.head.trellis(model, reference)
+            path = self._search(scores, start, trellis, reference, must_finish=end == stop)
             n = len(scores)
             if end < stop:  # its end is in doubt, so go on from a word's edge before that
                 word = trellis.word[trellis.node[path.state]]
@@ -66,7 +66,7 @@ class Placer:
             start += n
 
     def _search(
-        self, scores: Array, start: int, trellis: Trellis, said: Reference, must_finish: bool
+        self, scores: Array, start: int, trellis: Trellis, reference: Reference, must_finish: bool
     ) -> LoosePath:
         model, rate = self.frames.model(start), self.frames.rate
         is_speech = model.tying.pdf_unit >= N_SILENT
@@ -81,10 +81,10 @@ class Placer:
         for t in (*pauses, -start, len(self.frames) - start):
             switch[max(round(t - near), 0) : max(round(t + near), 0)] = _SWITCH_AT_PAUSE
         say, least = (
-            self.head.vocabularies[said.language].pronunciations,
+            self.head.vocabularies[reference.language].pronunciations,
             model.units.layout.shortest,
         )
-        shortest = np.array([least[list(say(word)[0])].sum() for word in said.words]) / rate
+        shortest = np.array([least[list(say(word)[0])].sum() for word in reference.words]) / rate
         costs = second * switch, second * (_UNSAID_WORD + shortest)
         transitions = model.units.log_transitions
         return loose_path(own, garbage, *costs, trellis, transitions, must_finish=must_finish)
@@ -144,10 +144,10 @@ def place_all(
         total, n = trial.misfit
         fits[k] = total / n if n > frames.rate else np.nan
         advance((stop - start) / frames.rate / 2)
-    usual = _LENIENT - _ABOVE_RIGHT if np.isnan(fits).all() else np.nanmedian(fits)
+    usual = _LENIENT - _GARBAGE_MARGIN if np.isnan(fits).all() else np.nanmedian(fits)
     placer = Placer(frames, head, text)
     for (start, stop, words), fit in zip(windows, np.fmax(fits, usual), strict=True):
-        placer.garbage_misfit = float(np.clip((fit + usual) / 2 + _ABOVE_RIGHT, _LEAST, _MOST))
+        placer.garbage_misfit = float(np.clip((fit + usual) / 2 + _GARBAGE_MARGIN, _LEAST, _MOST))
         placer.place(start, stop, words)
         advance((stop - start) / frames.rate / 2)
     return placer

@@ -1,4 +1,4 @@
-"""``transcribe`` and ``align``."""
+"""``decode``, ``transcribe`` and ``align``, which take a model however it is wrapped."""
 
 import os
 import warnings
@@ -16,10 +16,8 @@ from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import as_utterance, audio_items, duration
 from skhmtsr._decoding.fit import describe_poor_fits, is_poor
 from skhmtsr._decoding.word_head import check_transcripts
-from skhmtsr._estimators.base import functions as clips
-from skhmtsr._estimators.base.stage import split_pipeline
+from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths, name_of
-from skhmtsr._features.encoder.windows import heard_once
 from skhmtsr._transcription.alignment import align_recording, describe_passed_over
 from skhmtsr._transcription.speech import Progress, portions, speech_in, terminal_progress
 
@@ -48,27 +46,46 @@ def _is_unsure(phrase: Phrase) -> bool:
     return phrase.confidence is not None and phrase.confidence < _SURE
 
 
-@heard_once()
 def recognise_recording(
-    model: Any, recording: Utterance, progress: Progress, **options: Any
+    model: FittedModel, recording: Utterance, progress: Progress, **options: Any
 ) -> Hypothesis:
     """Return the words of all segments of speech, in times from the recording's start."""
     segments, (_, seconds, doubtful) = speech_in(recording, progress, **options)
     voiceless = {segments[i].id for i in doubtful}
     phrases, score, languages = list[Phrase](), 0.0, Counter[str | None]()
     for portion in portions(recording, segments, "Recognising", progress):
-        for part, heard in zip(portion, clips.decode(model, portion), strict=True):
+        for part, hypothesis in zip(portion, model.decode(portion), strict=True):
             start, end = ((time or 0) - (recording.start or 0) for time in (part.start, part.end))
             own = replace(part, start=start, end=end, speaker=recording.speaker)
-            found = phrases_in(heard, own)
-            if part.id in voiceless and any(map(_is_unsure, found)):
+            parts = phrases_in(hypothesis, own)
+            if part.id in voiceless and any(map(_is_unsure, parts)):
                 continue
-            phrases += found
-            score += 0 if heard.rejected else heard.score
-            languages[heard.language] += len(heard.words)
+            phrases += parts
+            score += 0 if hypothesis.rejected else hypothesis.score
+            languages[hypothesis.language] += len(hypothesis.words)
     words = tuple(word for phrase in phrases for word in phrase.words)
     language = max(languages, key=languages.__getitem__, default=None)
     return Hypothesis(words, score, seconds, name_of(recording), language, segments=tuple(phrases))
+
+
+def decode(model: Any, X: Any, *, n_best: int = 1) -> list[Hypothesis]:
+    """Recognise utterances, with the times, score and confidence of each word.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted classifier or recogniser, a Pipeline that ends in one, or a search over either.
+    X : sequence of utterances
+        What ``model.predict`` takes.
+    n_best : int, default=1
+        Above 1, each result's ``nbest`` lists up to this many different word strings.
+
+    Returns
+    -------
+    list of Hypothesis
+        One for each utterance.
+    """
+    return unwrap(model).decode(X, n_best)
 
 
 def transcribe(
@@ -95,7 +112,8 @@ def transcribe(
         With ``text``, ``segments`` and ``words`` in the recording's times, and ``write(path)``.
     """
     check_lengths(min_pause, max_length)
-    if (reader := clips.audio_reader(model := clips.recogniser(model))) is None:
+    fitted = unwrap(model)
+    if (reader := fitted.extractor) is None:
         raise TypeError(
             "transcribe needs a model that takes audio: a Pipeline that starts with "
             "MFCCExtractor or PretrainedEncoder."
@@ -106,37 +124,36 @@ def transcribe(
         raise TypeError("transcribe takes one recording, not a list. Call it for each.")
     source = _with_rate(recording, reader)
     options = {"min_pause": min_pause, "max_length": max_length}
-    found = recognise_recording(model, source, terminal_progress, **options)
+    result = recognise_recording(fitted, source, terminal_progress, **options)
     path = os.path.abspath(source.data) if is_path(source.data) else None
-    return joined([(source, found)], (source.start or 0.0) + found.duration, found.id, path)
+    return joined([(source, result)], (source.start or 0.0) + result.duration, result.id, path)
 
 
 def _warnings(named: Sequence[tuple[str, Alignment]]) -> Iterator[str]:
     """Yield a message for each recording with something passed over, and one on poor fits."""
-    yield from filter(None, (describe_passed_over(name, found) for name, found in named))
-    poor = [(name, found.misfit or 0.0) for name, found in named if is_poor(found)]
+    yield from filter(None, (describe_passed_over(*pair) for pair in named))
+    poor = [(name, a.misfit or 0.0) for name, a in named if is_poor(a)]
     if message := describe_poor_fits(poor, len(named)):
         yield message
 
 
-def _align_each(model: Any, X: Any, y: Any, partial: bool | str) -> list[Alignment]:
+def _align_each(model: FittedModel, X: Any, y: Any, partial: bool | str) -> list[Alignment]:
     """Align clips together and recordings one by one."""
-    model, X = clips.recogniser(model), as_collection(X)
-    reader = clips.audio_reader(model)
-    if reader is None or y is None or split_pipeline(model)[1]._classifies:
+    X, reader = as_collection(X), model.extractor
+    if reader is None or y is None or model.classifies:
         if partial is True:
             raise ValueError("partial=True needs transcripts, and a recogniser that takes audio.")
         partial = False
     if partial is False or not len(X):
-        return clips.align(model, X, y)
+        return model.align(X, y)
     X = [_with_rate(item, reader) for item in audio_items(X, reader)]
     whole = {
         i for i, utterance in enumerate(X) if partial is True or lasts_over(utterance, LONGEST_CLIP)
     }
     if not whole:
-        return clips.align(model, X, y)
+        return model.align(X, y)
     y, rest = check_transcripts(y, X), [i for i in range(len(X)) if i not in whole]
-    forced = iter(clips.align(model, [X[i] for i in rest], [y[i] for i in rest]) if rest else ())
+    forced = iter(model.align([X[i] for i in rest], [y[i] for i in rest]) if rest else ())
     return [
         align_recording(model, X[i], y[i], terminal_progress) if i in whole else next(forced)
         for i in range(len(X))
@@ -169,8 +186,8 @@ def align(model: Any, X: Any, y: Any = None, *, partial: bool | str = "auto") ->
     """
     if partial not in (True, False, "auto"):
         raise ValueError(f"partial must be True, False or 'auto', got {partial!r}.")
-    found = _align_each(model, X, y, partial if partial == "auto" else bool(partial))
-    named = [(f"utterance {i}" if a.id is None else str(a.id), a) for i, a in enumerate(found)]
+    alignments = _align_each(unwrap(model), X, y, partial if partial == "auto" else bool(partial))
+    named = [(f"utterance {i}" if a.id is None else str(a.id), a) for i, a in enumerate(alignments)]
     for message in _warnings(named) if y is not None else ():
         warnings.warn(message, stacklevel=2)
-    return found
+    return alignments

@@ -9,8 +9,9 @@ import numpy as np
 from skhmtsr._acoustic.model import USUAL_FRAME_RATE, AcousticModel
 from skhmtsr._annotations.results import Alignment, tier_of
 from skhmtsr._core.jit import Array
+from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._language.spelling import Speller
-from skhmtsr.plot._axes import LITERAL, axes, stages
+from skhmtsr.plot._axes import LITERAL, axes
 
 _LONGEST = 200  # frames
 _SHOWN_SHARE = 0.98
@@ -30,7 +31,7 @@ def training_curve(model: Any, *, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
     """
-    trained = [stage for stage in reversed(stages(model)) if getattr(stage, "history_", None)]
+    trained = [stage for stage in unwrap(model).stages[::-1] if getattr(stage, "history_", None)]
     if not trained:
         raise ValueError("The model made no training passes, so it has no curve.")
     ax, n_passes = axes(ax, (7, 4)), 0
@@ -98,7 +99,7 @@ def state_durations(
     -------
     matplotlib.axes.Axes
     """
-    acoustic = stages(model)[0]._acoustic
+    acoustic = unwrap(model).acoustic
     names = acoustic.units.names
     if (name := Speller(names).find(str(label))) is None:
         raise ValueError(f"label must be one of {list(names)!s:.300}, got {label!r}.")

@@ -4,8 +4,9 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._training.clustering.tree import TreeNode
-from skhmtsr.plot._axes import LITERAL, axes, stages
+from skhmtsr.plot._axes import LITERAL, axes
 
 _MOST_MEMBERS = 12
 
@@ -68,7 +69,7 @@ def tying_tree(
     -------
     matplotlib.axes.Axes
     """
-    trees = next((stage.trees_ for stage in stages(model) if hasattr(stage, "trees_")), None)
+    trees = next((stage.trees_ for stage in unwrap(model).stages if hasattr(stage, "trees_")), None)
     if trees is None:
         raise ValueError("The model has no trees. Fit a TriphoneClusterer with method='tree'.")
     if (phone, state) not in trees:

@@ -105,7 +105,7 @@ def test_what_is_kept_is_bounded_in_silence_and_in_unbroken_speech(recipe):
     for samples in np.zeros(25 * RATE, np.float32), speech:
         stream.accept(samples)
         assert len(stream._audio) <= 20 * RATE
-    assert max(sum(len(u.data) for u in heard) for heard in stream._speaker._heard) <= 4000
+    assert max(sum(len(u.data) for u in part) for part in stream._speaker._recent) <= 4000
     assert metrics.word_error_rate([" ".join([*TEST.target] * 5)], [stream.finish().text]) < 0.05
 
 

@@ -18,7 +18,11 @@ from skhmtsr._data.items import by_speaker
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.supervision import Reference, Supervision
-from skhmtsr._estimators.base.model import check_weights, is_fitted
+from skhmtsr._estimators.base.model import (
+    check_weights,
+    is_gaussian,
+)
+from skhmtsr._estimators.base.pipelines import is_fitted
 from skhmtsr._estimators.base.stage import Stage
 from skhmtsr._training.adaptation.base import Adaptation, SpeakerStatistics
 from skhmtsr._training.corpus import SHARD_FRAMES
@@ -92,7 +96,7 @@ class Adapter(Stage):
         for name in ("confidence_weighting", "adapt_unseen", "per_speaker"):
             check_choice(self, name, True, False)
         for inner in self._chain():
-            if getattr(inner, "emission", "gaussian") != "gaussian" or not inner._is_gaussian:
+            if getattr(inner, "emission", "gaussian") != "gaussian" or not is_gaussian(inner):
                 raise self._refuse(inner, "its states are not mixtures of diagonal Gaussians")
 
     def _is_broad(self, stats: SpeakerStatistics) -> bool:
@@ -148,7 +152,7 @@ class Adapter(Stage):
                 frozenset(str(word).casefold() for r in found.references for word in r.words),
             )
 
-    def _first_sight(self, batch: Batch) -> Batch:
+    def _unadapted_batch(self, batch: Batch) -> Batch:
         """Return how a speaker is seen before anything is known about them."""
         return batch
 
@@ -170,7 +174,7 @@ class Adapter(Stage):
         for _ in range(n_passes or self.n_passes):
             total, skipped = earlier, Supervision()
             for batch in batches:
-                seen = self._first_sight(batch) if current is None else batch.adapted(current)
+                seen = self._unadapted_batch(batch) if current is None else batch.adapted(current)
                 seen = seen.ready()
                 if targets.references is None:
                     references = self._first_pass(seen, n_jobs)
@@ -193,7 +197,7 @@ class Adapter(Stage):
                 stacklevel=2,
             )
         groups = defaultdict[Hashable, list[Batch]](list)
-        for batch in self._inner._adapt_to(utterances):
+        for batch in self._inner.adapt(utterances):
             if pooled:
                 groups[None].append(batch)
             for speaker, members in () if pooled else by_speaker(batch.utterances):
@@ -257,7 +261,7 @@ class Adapter(Stage):
     def _fit(self, X: Any, y: Any, sample_weight: Any = None) -> None:
         self._check_parameters()
         utterances = self._start(X, y, sample_weight)
-        self._acoustic = self._inner._acoustic
+        self._acoustic = self._inner.acoustic
         self.adaptations_ = {}
         try:
             self._set_up()
@@ -300,6 +304,6 @@ class Adapter(Stage):
         return last.adaptation
 
     def _adapt_to(self, utterances: Sequence[Utterance]) -> list[Batch]:
-        batches = self._inner._adapt_to(utterances)
+        batches = self._inner.adapt(utterances)
         speakers = [item for batch in batches for item in self._by_speaker(batch)]
         return list(map_jobs(self._adapted, speakers, self._jobs, n_jobs=self._jobs))

@@ -7,7 +7,7 @@ from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._core.params import check_choice, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._estimators.adapters.base import Adapter
-from skhmtsr._estimators.base.model import is_fitted
+from skhmtsr._estimators.base.pipelines import is_fitted
 from skhmtsr._training.adaptation.base import Adaptation, SpeakerStatistics
 from skhmtsr._training.adaptation.map import PARTS, MapAdaptation
 

@@ -1,6 +1,5 @@
 """In-service adaptation."""
 
-import copy
 import warnings
 from dataclasses import replace
 from typing import Any, Self
@@ -16,8 +15,10 @@ from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.supervision import Reference, Supervision
 from skhmtsr._estimators.adapters.base import is_broad
-from skhmtsr._estimators.base.model import check_weights, is_fitted
-from skhmtsr._estimators.base.stage import Stage, as_seen, last_step
+from skhmtsr._estimators.base.fitted import unwrap
+from skhmtsr._estimators.base.model import check_weights, is_gaussian, needs_transcripts
+from skhmtsr._estimators.base.pipelines import is_fitted
+from skhmtsr._estimators.base.stage import Stage
 from skhmtsr._training.adaptation.online import move_nearest, with_diphones
 
 _MOST_WAITING = 100  # utterances; beyond that, only those with a new word are kept
@@ -91,7 +92,7 @@ class OnlineAdapter(Stage):
 
     @property
     def _needs_transcripts(self) -> bool:
-        return not is_fitted(self.estimator) and last_step(self.estimator)._needs_transcripts
+        return needs_transcripts(self.estimator)
 
     def _check_parameters(self) -> None:
         check_choice(self, "rate", "bayesian", "constant")
@@ -103,7 +104,7 @@ class OnlineAdapter(Stage):
         check_int(self, "min_words", 0)
         self._refuse_adapters()
         for inner in self._chain():
-            if not inner._is_gaussian:
+            if not is_gaussian(inner):
                 raise self._refuse(inner, "its states are not Gaussian or Laplacian mixtures")
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
@@ -122,7 +123,8 @@ class OnlineAdapter(Stage):
         -------
         self
         """
-        if self._begin(X, y, sample_weight)._waiting:
+        self._begin(X, y, sample_weight)
+        if self._waiting:
             warnings.warn(
                 "OnlineAdapter has changed nothing yet: it waits for more different words "
                 f"(min_words={self.min_words}). Go on with partial_fit, or lower the limit.",
@@ -135,7 +137,7 @@ class OnlineAdapter(Stage):
         utterances = self._start(X, y, sample_weight, allow_empty=True)
         self._heard: frozenset[str] | None = frozenset()  # None once it has been enough
         self._waiting: list[tuple[Any, ...]] = []
-        self._acoustic = self._inner._acoustic
+        self._acoustic = self._inner.acoustic
         self.counts_, self.n_seen_ = np.zeros(len(self._acoustic.emissions.weights)), 0
         # An estimator trained just now has already warned about the same utterances.
         return self._stream(utterances, y, sample_weight, quiet=not is_fitted(self.estimator))
@@ -184,12 +186,12 @@ class OnlineAdapter(Stage):
             raise TypeError("Only a model of phones can take new words; this one has whole words.")
         words = {"lexicon": lexicon, "language_model": language_model}
         # Compiled on a copy first, so that words it cannot take leave the model as it was.
-        copy.copy(self._root).set_params(**words)._head().decoder(self._acoustic)
+        unwrap(self._root).copy(**words).head.decoder(self._acoustic)
         self._root.set_params(**words)
         return self
 
     def _add_diphones(self) -> None:
-        seed, old = self._inner._acoustic.tying, self._acoustic.emissions
+        seed, old = self._inner.acoustic.tying, self._acoustic.emissions
         vocabularies = self._head().vocabularies.values()
         if seed.uses_context or self._acoustic.tying.cache.get("covered") == list(vocabularies):
             return
@@ -205,7 +207,7 @@ class OnlineAdapter(Stage):
         if self.diphones and self._has_phones:
             self._add_diphones()
         tally, weights = Supervision(), check_weights(sample_weight, len(utterances))
-        for i, utterance in enumerate(as_seen(self._inner, utterances)):
+        for i, utterance in enumerate(self._inner.adapted_frames(utterances)):
             batch = Batch([i], self._acoustic, [utterance])
             reference = self._references(batch, given, None)[0]
             take = self._learn if self._heard is None else self._wait
@@ -255,7 +257,7 @@ class OnlineAdapter(Stage):
                 np.ascontiguousarray(pdfs.scaling.apply(frames)),
                 ints(np.where(chosen, path.pdf, -1)),
                 pdfs.first,
-                1 / np.sqrt(self._inner._acoustic.emissions.variances.mean(axis=0)),
+                1 / np.sqrt(self._inner.acoustic.emissions.variances.mean(axis=0)),
                 float(self.prior_ratio),
                 float(self.alpha) * (self.rate == "constant"),
                 float(supervision.weights[0]),

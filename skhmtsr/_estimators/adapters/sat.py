@@ -122,8 +122,8 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _first_sight(self, batch: Batch) -> Batch:
-        return batch.with_model(self._inner._acoustic)
+    def _unadapted_batch(self, batch: Batch) -> Batch:
+        return batch.with_model(self._inner.acoustic)
 
     def _first_pass(self, batch: Batch, n_jobs: int | None) -> list[Reference]:
         head = self._head()
@@ -158,7 +158,7 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
                 raise self._refuse(inner, "its features are already adapted to each speaker")
         data = self._supervise(X, y, sample_weight)
         utterances, targets = data.utterances, Targets(data.references, np.array(data.weights))
-        model, speakers = self._inner._acoustic, by_speaker(utterances)
+        model, speakers = self._inner.acoustic, by_speaker(utterances)
         transforms = [Adaptation()] * len(speakers)
         with Trainer(Corpus([]), type(self).__name__, self.verbose) as trainer:
             for _ in range(self.n_iter):

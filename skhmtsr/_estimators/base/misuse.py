@@ -26,18 +26,26 @@ def digests(utterances: Sequence[Utterance]) -> Array:
     return np.unique(_digests(utterances))
 
 
-def warn_if_heard(model: Any, start: Any, heard: Array, utterances: Sequence[Utterance]) -> None:
-    """Warn if speech that was kept from ``model`` had trained the fitted model it starts from."""
-    found = _digests(utterances)
-    n_leaked = np.sum(
-        np.isin(found, heard).any(axis=1) & ~np.isin(found, model._digests).any(axis=1)
-    )
+def warn_if_leaked(
+    model: Any,
+    start: Any,
+    parameter: str | None,
+    earlier: Array,
+    own: Array,
+    utterances: Sequence[Utterance],
+) -> None:
+    """Warn if speech that was kept from ``model`` had trained the fitted model it starts from.
+
+    ``earlier`` and ``own`` are the digests of the two models' training speech.
+    """
+    tested = _digests(utterances)
+    n_leaked = np.sum(np.isin(tested, earlier).any(axis=1) & ~np.isin(tested, own).any(axis=1))
     if n_leaked > _FEW * len(utterances):
         warnings.warn(
             f"The {type(start).__name__} inside {type(model).__name__} is already fitted, and has "
             f"heard {n_leaked} of these {len(utterances)} test utterances in training, so the "
             "score is too good. A fitted model survives clone; to train it anew in each fold, "
-            f"pass {model._starting_point}=sklearn.base.clone(...).",
+            f"pass {parameter}=sklearn.base.clone(...).",
             stacklevel=4,
         )
 

@@ -7,8 +7,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
-from sklearn.frozen import FrozenEstimator
 from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
@@ -26,18 +24,8 @@ from skhmtsr._decoding.head import Head
 from skhmtsr._decoding.segments import to_alignment
 from skhmtsr._decoding.supervision import Reference
 from skhmtsr._estimators.base import misuse
+from skhmtsr._estimators.base.pipelines import is_fitted, last_step, transformed
 from skhmtsr.metrics import word_accuracy
-
-
-def is_fitted(estimator: Any) -> bool:
-    """Tell whether something is a fitted or frozen estimator."""
-    if isinstance(estimator, FrozenEstimator):
-        return True
-    try:
-        check_is_fitted(estimator)
-    except (NotFittedError, TypeError):
-        return False
-    return True
 
 
 def check_weights(sample_weight: Any, n_utterances: int) -> Array:
@@ -94,8 +82,24 @@ def _is_classifier(model: "SpeechModel") -> bool:
     return model._classifies
 
 
-def _is_phonetic(model: "SpeechModel") -> bool:
-    return model._has_phones
+def has_phones(model: Any) -> bool:
+    """Tell whether a model, fitted or not, has phones or letters for units."""
+    return getattr(last_step(model), "_has_phones", False)
+
+
+def is_gaussian(model: "SpeechModel") -> bool:
+    """Tell whether a model's states are mixtures, of the kind that its ``emission`` names."""
+    return model._is_gaussian
+
+
+def can_be_tied(model: "SpeechModel") -> bool:
+    """Tell whether a tree can be grown from a model's states."""
+    return model._can_be_tied
+
+
+def needs_transcripts(model: Any) -> bool:
+    """Tell whether fitting a model takes y."""
+    return not is_fitted(model) and last_step(model)._needs_transcripts
 
 
 class SpeechModel(KeepsFitted):
@@ -106,6 +110,7 @@ class SpeechModel(KeepsFitted):
     # Parameters that take effect on a fitted model.
     _search_parameters: ClassVar[tuple[str, ...]] = ()
     _is_gaussian: ClassVar[bool] = True  # unless an ``emission`` parameter says otherwise
+    _can_be_tied: ClassVar[bool] = True
     _digests: Array = np.zeros(0, np.int64)  # of the utterances given to ``fit``
     _longest: int = 0  # the frames of the longest of them; 0 in a model of the first release
     _is_clone: bool = False
@@ -174,9 +179,17 @@ class SpeechModel(KeepsFitted):
         self._longest = max((len(u.data) for u in utterances), default=0)
         return utterances
 
+    def _transformers(self) -> list[Any]:
+        """Return the fitted transformers inside this model that X goes through first."""
+        return []
+
     def _prepare(self, X: Any, *, allow_empty: bool = False) -> list[Utterance]:
-        """Return X as features that suit the fitted model."""
+        """Return X as the frames that the acoustic model scores."""
         check_is_fitted(self)
+        return self._frames(transformed(self._transformers(), X), allow_empty=allow_empty)
+
+    def _frames(self, X: Any, *, allow_empty: bool = False) -> list[Utterance]:
+        """Check the transformers' output, and return the frames that the acoustic model scores."""
         saw_sequences = self._longest > 1 if self._longest else bool(self._front_end)
         utterances = feature_items(
             X, self, self.n_features_in_, allow_empty=allow_empty, expects_sequences=saw_sequences
@@ -204,8 +217,10 @@ class SpeechModel(KeepsFitted):
         utterances = self._prepare(X)
         self._root._check_clips(utterances)
         if self._is_clone and (starts := self._fitted_starts()):
-            heard = np.concatenate([start._digests for start in starts])
-            misuse.warn_if_heard(self, starts[0], heard, utterances)
+            trained_on = np.concatenate([start._digests for start in starts])
+            misuse.warn_if_leaked(
+                self, starts[0], self._starting_point, trained_on, self._digests, utterances
+            )
         return utterances
 
     def _decode(self, X: Any, n_best: int) -> list[Hypothesis]:
@@ -325,7 +340,7 @@ class SpeechModel(KeepsFitted):
             raise ValueError(f"n_best must be an integer of at least 1, got {n_best!r}.")
         return self._decode(X, int(n_best))
 
-    @available_if(_is_phonetic)
+    @available_if(has_phones)
     def predict_phones(self, X: Any) -> Array:
         """Recognise phones instead of words, under a bigram of the training transcripts' phones.
 
@@ -343,7 +358,7 @@ class SpeechModel(KeepsFitted):
         head, model = self._root._phone_loop(self._acoustic)
         return head.predict(model, batches, self._jobs)
 
-    @available_if(_is_phonetic)
+    @available_if(has_phones)
     def predict_language(self, X: Any) -> Array:
         """Name the language whose recogniser scores each utterance best.
 
@@ -357,7 +372,7 @@ class SpeechModel(KeepsFitted):
         ndarray of shape (n_utterances,)
             Keys of the ``lexicon`` dictionary; None from a model with a single lexicon.
         """
-        return object_array([found.language for found in self._decode(X, 0)])
+        return object_array([each.language for each in self._decode(X, 0)])
 
     def align(self, X: Any, y: Any = None) -> list[Alignment]:
         """Find where each word, phone and state of a known transcript lies.
@@ -382,7 +397,7 @@ class SpeechModel(KeepsFitted):
         utterances = self._prepare(X)
         head: Head = self._head()
         given = None if y is None else head.references(as_column(y), utterances)
-        found: dict[int, Alignment] = {}
+        alignments: dict[int, Alignment] = {}
         for batch in map(Batch.ready, self._adapt_to(utterances)):
             references = self._references(batch, given, self._jobs)
             supervision = head.supervision(
@@ -393,28 +408,28 @@ class SpeechModel(KeepsFitted):
             for i, path in enumerate(head.paths(batch.model, supervision, self._jobs)):
                 placed = to_alignment(path, batch.model, references[i].words, batch.utterances[i])
                 fit = misfit(batch.model, supervision.features[i], path.pdf)
-                found[batch.positions[i]] = replace(placed, misfit=fit)
-        judge, X = self._judge_of_fit(X)
-        for i, (fit, _) in ({} if judge is self or y is None else judge._misfits(X, y)).items():
-            found[i] = replace(found[i], misfit=fit)
-        return [found[i] for i in range(len(utterances))]
+                alignments[batch.positions[i]] = replace(placed, misfit=fit)
+        scorer, X = self._alignment_scorer(X)
+        for i, (fit, _) in ({} if scorer is self or y is None else scorer._misfits(X, y)).items():
+            alignments[i] = replace(alignments[i], misfit=fit)
+        return [alignments[i] for i in range(len(utterances))]
 
-    def _judge_of_fit(self, X: Any) -> tuple["SpeechModel", Any]:
+    def _alignment_scorer(self, X: Any) -> tuple["SpeechModel", Any]:
         """Return the model that tells wrong transcripts from right ones best, and its input."""
         return self, X
 
     def _misfits(self, X: Any, y: Any) -> dict[int, tuple[float, float]]:
-        utterances, head, found = self._prepare(X), self._head(), {}
+        utterances, head, misfits = self._prepare(X), self._head(), {}
         references = head.references(as_column(y), utterances)
         for batch in map(Batch.ready, self._adapt_to(utterances)):
-            said, model = [references[i] for i in batch.positions], batch.model
-            data = head.supervision(model, batch.utterances, said)
+            own, model = [references[i] for i in batch.positions], batch.model
+            data = head.supervision(model, batch.utterances, own)
             paths = head.paths(model, data, self._jobs)
             for i, frames, path in zip(data.positions, data.features, paths, strict=True):
                 n_speech = int((model.tying.pdf_unit[path.pdf] >= N_SILENT).sum()) or len(frames)
                 seconds = n_speech / frame_rate(batch.utterances[i])
-                found[batch.positions[i]] = misfit(model, frames, path.pdf), seconds
-        return found
+                misfits[batch.positions[i]] = misfit(model, frames, path.pdf), seconds
+        return misfits
 
     def _references(
         self, batch: Batch, given: Sequence[Reference] | None, n_jobs: int | None

@@ -1,12 +1,8 @@
 """The base class of estimators that wrap another of ours."""
 
-import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
-from sklearn.base import clone
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skhmtsr._core.jit import Array
@@ -14,25 +10,15 @@ from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.supervision import Supervision
 from skhmtsr._estimators.base import misuse
-from skhmtsr._estimators.base.model import SpeechModel, check_weights, is_fitted
-from skhmtsr._training.expectation import Path
-
-
-def split_pipeline(estimator: Any) -> tuple[list[Any], Any]:
-    """Return the transformers of any Pipelines around a model, and the model, unfrozen."""
-    transformers: list[Any] = []
-    while isinstance(estimator, Pipeline | FrozenEstimator):
-        if isinstance(estimator, FrozenEstimator):
-            estimator = estimator.estimator
-        else:
-            *steps, estimator = (step for _, step in estimator.steps)
-            transformers += [step for step in steps if step not in (None, "passthrough")]
-    return transformers, estimator
-
-
-def last_step(estimator: Any) -> Any:
-    """Return the model at the end of any Pipelines, unfrozen."""
-    return split_pipeline(estimator)[1]
+from skhmtsr._estimators.base.fitted import FittedModel, detached
+from skhmtsr._estimators.base.model import SpeechModel, check_weights, has_phones, needs_transcripts
+from skhmtsr._estimators.base.pipelines import (
+    is_fitted,
+    last_step,
+    split_pipeline,
+    transformed,
+    with_fitted_front,
+)
 
 
 def fitted_models(estimator: Any) -> list[Any]:
@@ -43,24 +29,11 @@ def fitted_models(estimator: Any) -> list[Any]:
     return [model] * is_fitted(model) + model._fitted_starts()
 
 
-def transformed(transformers: Iterable[Any], X: Any) -> Any:
-    """Pass X through fitted transformers. An empty X passes as it is."""
-    for transformer in () if isinstance(X, Sequence) and not len(X) else transformers:
-        X = transformer.transform(X)
-    return X
-
-
-def detached(estimator: Any) -> Any:
-    """Copy a fitted model just deeply enough that changing or refitting one spares the other."""
-    if isinstance(estimator, FrozenEstimator):
-        return detached(estimator.estimator)
-    new = copy.copy(estimator)
-    if isinstance(new, Pipeline):
-        new.steps = [(name, detached(step)) for name, step in new.steps]
-    elif isinstance(new, Stage) and hasattr(new, "estimator_"):
-        new.estimator_ = detached(new.estimator_)
-        new.estimator = new.estimator if is_fitted(new.estimator) else clone(new.estimator)
-    return new
+def require_y(owner: object, y: Any, reason: str = "") -> None:
+    """Refuse to train without y, in the words that scikit-learn's checks look for."""
+    if y is None:
+        name = type(owner).__name__
+        raise ValueError(f"{name} requires y to be passed, but the target y is None{reason}.")
 
 
 def fit_or_keep(
@@ -71,38 +44,11 @@ def fit_or_keep(
         check_is_fitted(last_step(estimator))
         fitted = detached(estimator)
         return fitted, transformed(split_pipeline(fitted)[0], X)
-    fitted = last = clone(estimator)
-    if y is None and last_step(fitted)._needs_transcripts:
-        raise ValueError(
-            f"{type(owner).__name__} requires y to be passed, but the target y is None: its "
-            "estimator is not fitted, and training one needs labels or transcripts."
-        )
-    while isinstance(last, Pipeline):
-        if len(last) > 1:
-            front = last[:-1]
-            X = front.fit_transform(X, y)
-            last.steps[:-1] = front.steps
-        last = last[-1]
-    last.fit(X, y, **{} if sample_weight is None else {"sample_weight": sample_weight})
+    if needs_transcripts(estimator):
+        require_y(owner, y, ": its estimator is not fitted, and needs labels or transcripts")
+    fitted, X = with_fitted_front(estimator, X, y)
+    last_step(fitted).fit(X, y, **{} if sample_weight is None else {"sample_weight": sample_weight})
     return fitted, X
-
-
-def as_seen(model: SpeechModel, utterances: Sequence[Utterance]) -> list[Utterance]:
-    """Return the utterances with the features that a model would score."""
-    out = list(utterances)
-    for batch in model._adapt_to(utterances):
-        for i, seen in zip(batch.positions, batch.utterances, strict=True):
-            out[i] = seen
-    return out
-
-
-def state_labels(model: SpeechModel, X: Any, y: Any) -> tuple[list[int], list[Path]]:
-    """Return the positions of the utterances that a fitted model can align, and their paths."""
-    utterances, head = as_seen(model, model._prepare(X)), model._head()
-    supervision = head.supervision(model._acoustic, utterances, head.references(y, utterances))
-    if not supervision.positions:
-        supervision.report(model)
-    return supervision.positions, head.paths(model._acoustic, supervision, model._jobs)
 
 
 class Stage(SpeechModel):
@@ -115,13 +61,13 @@ class Stage(SpeechModel):
     estimator_: Any
 
     @property
-    def _inner(self) -> SpeechModel:
-        """The fitted model inside this one."""
-        return last_step(self.estimator_)
+    def _inner(self) -> FittedModel:
+        """The model inside this one, without the transformers of ``estimator_``."""
+        return FittedModel(last_step(self.estimator_))
 
     @property
     def _root(self) -> Any:
-        return self._inner._root
+        return self._inner.root
 
     @property
     def _classifies(self) -> bool:
@@ -129,17 +75,15 @@ class Stage(SpeechModel):
 
     @property
     def _has_phones(self) -> bool:
-        return getattr(last_step(self.estimator), "_has_phones", False)
+        return has_phones(self.estimator)
 
     @property
     def _needs_transcripts(self) -> bool:
-        return not self._adapts_model or (
-            not is_fitted(self.estimator) and last_step(self.estimator)._needs_transcripts
-        )
+        return not self._adapts_model or needs_transcripts(self.estimator)
 
     @property
     def _jobs(self) -> int | None:
-        return self._inner._jobs if self.n_jobs is None else self.n_jobs
+        return self._inner.n_jobs if self.n_jobs is None else self.n_jobs
 
     @property
     def classes_(self) -> Array:
@@ -149,10 +93,10 @@ class Stage(SpeechModel):
     @property
     def n_features_in_(self) -> int:  # type: ignore[override]
         """The number of features that the innermost model takes."""
-        return self._inner.n_features_in_
+        return self._inner.estimator.n_features_in_
 
     def _head(self) -> Any:
-        return self._inner._head()
+        return self._inner.head
 
     def _chain(self) -> list[Any]:
         """Return the models inside this one as they were given, outermost first."""
@@ -179,7 +123,7 @@ class Stage(SpeechModel):
         self._chain()
         self.__dict__.pop("_acoustic", None)
         self.estimator_, X = fit_or_keep(self.estimator, X, y, self, sample_weight)
-        utterances = self._inner._prepare(X, allow_empty=allow_empty)
+        utterances = self._inner.prepare(X, allow_empty=allow_empty)
         self._digests = misuse.digests(utterances)
         if is_fitted(self.estimator) and not self._classifies:
             misuse.warn_if_integers(self, y)
@@ -190,13 +134,14 @@ class Stage(SpeechModel):
     def _fitted_starts(self) -> list[Any]:
         return fitted_models(self.estimator)
 
-    def _prepare(self, X: Any, *, allow_empty: bool = False) -> list[Utterance]:
-        check_is_fitted(self)
-        X = transformed(split_pipeline(self.estimator_)[0], X)
-        return self._inner._prepare(X, allow_empty=allow_empty)
+    def _transformers(self) -> list[Any]:
+        return [*split_pipeline(self.estimator_)[0], *self._inner.steps]
+
+    def _frames(self, X: Any, *, allow_empty: bool = False) -> list[Utterance]:
+        return self._inner.frames(X, allow_empty=allow_empty)
 
     def _adapt_to(self, utterances: Sequence[Utterance]) -> list[Batch]:
-        return [batch.with_model(self._acoustic) for batch in self._inner._adapt_to(utterances)]
+        return [batch.with_model(self._acoustic) for batch in self._inner.adapt(utterances)]
 
     def _supervise(self, X: Any, y: Any, sample_weight: Any = None) -> Supervision:
         """Start, and return the usable utterances as the inner model sees them, with graphs."""
@@ -206,8 +151,8 @@ class Stage(SpeechModel):
         head = self._head()
         references = head.references(y, utterances)
         weights = check_weights(sample_weight, len(utterances))
-        seen = as_seen(self._inner, utterances)
-        data = head.supervision(self._inner._acoustic, seen, references, weights)
+        seen = self._inner.adapted_frames(utterances)
+        data = head.supervision(self._inner.acoustic, seen, references, weights)
         # An estimator trained just now has already warned about the same utterances.
         self.skipped_ = data.report(self) if is_fitted(self.estimator) else data.skipped
         return data

@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.supervision import Reference
+from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._estimators.projection import LDAProjector
 from skhmtsr._training.first_alignment import first_alignment, principal_components
 
@@ -36,10 +37,10 @@ def find_projection(
     said = [given[i] for i in chosen]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the model's own training will give them
-        model = clone(root).set_params(n_mix=1, n_iter=0, verbose=0).fit(narrow, said)
-    head = model._head()
-    data = head.supervision(model._acoustic, narrow, head.references(said, narrow))
-    labels = first_alignment(model._acoustic, data.features, data.trellises)
+        model = unwrap(clone(root).set_params(n_mix=1, n_iter=0, verbose=0).fit(narrow, said))
+    head = model.head
+    data = head.supervision(model.acoustic, narrow, head.references(said, narrow))
+    labels = first_alignment(model.acoustic, data.features, data.trellises)
     wide = [
         head.fitted_frames(utterances[chosen[i]].data, trellis)
         for i, trellis in zip(data.positions, data.trellises, strict=True)

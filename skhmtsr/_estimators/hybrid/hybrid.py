@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted
 
 from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._acoustic.network import Network
@@ -22,14 +21,15 @@ from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.calibration import calibration
 from skhmtsr._decoding.supervision import Supervision
 from skhmtsr._decoding.tuning import HeldOut, tuned_weights
-from skhmtsr._estimators.base.model import SpeechModel, check_weights, is_fitted
-from skhmtsr._estimators.base.stage import (
-    Stage,
-    detached,
+from skhmtsr._estimators.base.fitted import detached, unwrap
+from skhmtsr._estimators.base.model import SpeechModel, check_weights
+from skhmtsr._estimators.base.pipelines import (
+    is_fitted,
     split_pipeline,
     transformed,
+    with_fitted_front,
 )
-from skhmtsr._estimators.front import with_fitted_front
+from skhmtsr._estimators.base.stage import Stage, require_y
 from skhmtsr._estimators.held_out import FEWEST_UTTERANCES, folds
 from skhmtsr._estimators.hybrid.aligner import find_projection
 from skhmtsr._training.hybrid import train_hybrid
@@ -144,14 +144,15 @@ class HybridHMM(Stage):
         if is_fitted(self.estimator):
             self.estimator_ = detached(self.estimator)
             return feature_items(transformed(split_pipeline(self.estimator_)[0], X), self)
-        self.estimator_, X = with_fitted_front(self.estimator, X, y, self)
+        require_y(self, y)
+        self.estimator_, X = with_fitted_front(self.estimator, X, y)
         utterances = feature_items(X, self)
         width = utterances[0].data.shape[1]
         if self.n_components and width > 2 * self.n_components and not self._fitted_starts():
             weights = check_weights(sample_weight, len(utterances))
             root = self._chain()[-1]
             self.projection_ = find_projection(root, utterances, y, weights, self.n_components)
-        self._inner.fit(self._projected(utterances), y, sample_weight)
+        self._inner.estimator.fit(self._projected(utterances), y, sample_weight)
         return utterances
 
     def _projected(self, utterances: Sequence[Utterance]) -> Any:
@@ -160,7 +161,7 @@ class HybridHMM(Stage):
     def _examples(self, utterances: Sequence[Utterance], data: Supervision) -> Examples:
         """Align, and pair the network's input with each frame's pdf and weight."""
         head = self._head()
-        labels = [path.pdf for path in head.paths(self._inner._acoustic, data, self._jobs)]
+        labels = [path.pdf for path in head.paths(self._inner.acoustic, data, self._jobs)]
         pairs = zip(data.positions, data.trellises, strict=True)
         features = [head.fitted_frames(utterances[i].data, trellis) for i, trellis in pairs]
         weights = [
@@ -174,7 +175,7 @@ class HybridHMM(Stage):
         known = [i for i, said in enumerate(data.references) if said.confidence is None]
         if not (self.tune and self._has_phones) or len(known) < FEWEST_UTTERANCES:
             return []
-        seconds = sum(len(data.features[i]) for i in known) / self._inner._acoustic.frame_rate
+        seconds = sum(len(data.features[i]) for i in known) / self._inner.acoustic.frame_rate
         n_folds = max(_N_FOLDS, int(seconds / (2 * _HELD_OUT_SECONDS)))
         n_used = min(math.ceil(n_folds * _HELD_OUT_SECONDS / seconds), _MOST_FOLDS_USED)
         found = folds([data.references[i].words for i in known], n_folds, seed)[:n_used]
@@ -194,7 +195,7 @@ class HybridHMM(Stage):
         jobs = [(examples, design)]
         jobs += [(examples.part(sorted(everything - set(fold))), brief) for fold in held_out]
         return list(
-            map_jobs(train_hybrid, jobs, self._inner._acoustic, self.verbose, n_jobs=self._jobs)
+            map_jobs(train_hybrid, jobs, self._inner.acoustic, self.verbose, n_jobs=self._jobs)
         )
 
     @one_blas_thread
@@ -218,7 +219,7 @@ class HybridHMM(Stage):
         self.__dict__.pop("_acoustic", None)
         seed = int(check_random_state(self.random_state).randint(2**31))
         utterances = self._train_aligner(X, y, sample_weight)
-        data = self._paired(self._inner._prepare(self._projected(utterances)), y, sample_weight)
+        data = self._paired(self._inner.prepare(self._projected(utterances)), y, sample_weight)
         examples, held_out = self._examples(utterances, data), self._held_out(data, seed)
         (self._network, model, self.loss_curve_), *others = self._train(examples, held_out, seed)
         trials = []
@@ -228,8 +229,8 @@ class HybridHMM(Stage):
                 replace(data.utterances[i], data=network.features(examples.features[i]))
                 for i in fold
             ]
-            (root := detached(self._root))._forget(said)
-            trials.append(HeldOut(root._head(), without, unseen, said))
+            head = unwrap(self._root).without_sentences(said).head
+            trials.append(HeldOut(head, without, unseen, said))
         if trials:
             is_self_trained = any(said.confidence is not None for said in data.references)
             shift = _SHIFT_IF_SELF_TRAINED if is_self_trained else _SHIFT
@@ -241,20 +242,21 @@ class HybridHMM(Stage):
         self._acoustic = model
         return self
 
+    def _transformers(self) -> list[Any]:
+        return split_pipeline(self.estimator_)[0]  # those further in serve only the aligner
+
     @one_blas_thread
-    def _prepare(self, X: Any, *, allow_empty: bool = False) -> list[Utterance]:
+    def _frames(self, X: Any, *, allow_empty: bool = False) -> list[Utterance]:
         """Return X as the features of the network's bottleneck, which its pdfs score."""
-        check_is_fitted(self)
-        X = transformed(split_pipeline(self.estimator_)[0], X)
         wide = feature_items(X, self, self.n_features_in_, allow_empty=allow_empty)
-        checked = self._inner._prepare(self._projected(wide)) if wide else []
+        checked = self._inner.prepare(self._projected(wide)) if wide else []
         found = map_jobs(self._network.features, [u.data for u in wide], n_jobs=self._jobs)
         return [replace(u, data=frames) for u, frames in zip(checked, found, strict=True)]
 
-    def _judge_of_fit(self, X: Any) -> tuple[SpeechModel, Any]:
+    def _alignment_scorer(self, X: Any) -> tuple[SpeechModel, Any]:
         # A network learns a wrong transcript by heart. The aligner's few Gaussians cannot.
-        X = transformed(split_pipeline(self.estimator_)[0], X)
-        return self._inner._judge_of_fit(self._projected(feature_items(X, self)))
+        X = transformed(self._transformers(), X)
+        return self._inner.alignment_scorer(self._projected(feature_items(X, self)))
 
     def _adapt_to(self, utterances: Sequence[Utterance]) -> list[Batch]:
         return [Batch.of(self._acoustic, utterances)]

@@ -13,7 +13,7 @@ from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._data.utterance import Utterance
-from skhmtsr._estimators.base.model import is_fitted
+from skhmtsr._estimators.base.pipelines import is_fitted
 from skhmtsr._estimators.base.stage import Stage, fit_or_keep
 from skhmtsr._estimators.lowresource.categorical_phones import (
     CategoricalPhoneHMM,
@@ -136,10 +136,10 @@ class KLHMM(Stage):
     ) -> list[Utterance]:
         self.__dict__.pop("_acoustic", None)
         self.estimator_, X = fit_or_keep(self._recipe(self.estimator), X, y, self, sample_weight)
-        return check_probabilities(self._inner._prepare(X))
+        return check_probabilities(self._inner.prepare(X))
 
-    def _prepare(self, X: Any, *, allow_empty: bool = False) -> list[Utterance]:
-        return check_probabilities(super()._prepare(X, allow_empty=allow_empty))
+    def _frames(self, X: Any, *, allow_empty: bool = False) -> list[Utterance]:
+        return check_probabilities(super()._frames(X, allow_empty=allow_empty))
 
     @one_blas_thread
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -162,13 +162,13 @@ class KLHMM(Stage):
         self._check_parameters()
         if self._has_phones and not is_fitted(self.estimator):
             self._start(X, y, sample_weight)
-            trained: Any = self._inner
+            trained = self._inner.estimator
             self.history_, self.skipped_ = trained.history_, trained.skipped_
-            self._acoustic = trained._acoustic
+            self._acoustic = self._inner.acoustic
             return self
         data = self._supervise(X, y, sample_weight)
         corpus, prior = data.corpus(self._jobs), float(self.prior_frames)
-        model = seeded(self._inner._acoustic, self._divergence, prior, corpus, data.trellises)
+        model = seeded(self._inner.acoustic, self._divergence, prior, corpus, data.trellises)
         with Trainer(corpus, type(self).__name__, self.verbose) as trainer:
             trainer.use(data.trellises)
             model = trainer.run(model, self.n_iter, "viterbi", tol=self._root.tol)

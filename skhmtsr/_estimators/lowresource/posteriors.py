@@ -18,8 +18,10 @@ from skhmtsr._core.stored import stored
 from skhmtsr._data.items import as_collection, describe, feature_items
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.class_head import stretched
+from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._estimators.base.model import KeepsFitted, SpeechModel
-from skhmtsr._estimators.base.stage import fit_or_keep, last_step, state_labels
+from skhmtsr._estimators.base.pipelines import last_step
+from skhmtsr._estimators.base.stage import fit_or_keep
 from skhmtsr._estimators.lowresource.windows import Windows
 from skhmtsr._estimators.projection import _default_aligner as default_aligner
 from skhmtsr._features.base import FeatureTransformer
@@ -172,13 +174,13 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
             return [u.data for u in utterances], classes, labels
         aligner = default_aligner(utterances, y) if self.estimator is None else self.estimator
         fitted, X = fit_or_keep(aligner, utterances, y, self)
-        model = last_step(fitted)
-        positions, paths = state_labels(model, X, y)
+        model = unwrap(last_step(fitted))
+        positions, paths = model.state_paths(X, y)
         features = [
             stretched(utterances[i].data, len(path.state))
             for i, path in zip(positions, paths, strict=True)
         ]
-        return features, *_path_classes(paths, model._acoustic, self.targets)
+        return features, *_path_classes(paths, model.acoustic, self.targets)
 
     def _trained(self, windows: Windows, n_classes: int) -> Any:
         seed = check_random_state(self.random_state).randint(2**31 - 1)

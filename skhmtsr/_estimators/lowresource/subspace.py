@@ -11,8 +11,8 @@ from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._data.utterance import Utterance
-from skhmtsr._estimators.base.model import is_fitted
-from skhmtsr._estimators.base.stage import Stage, last_step
+from skhmtsr._estimators.base.pipelines import is_fitted, last_step
+from skhmtsr._estimators.base.stage import Stage
 from skhmtsr._estimators.lowresource.background import BackgroundGMM
 from skhmtsr._estimators.lowresource.kl import KLHMM
 from skhmtsr._training.corpus import Corpus, Shard
@@ -170,7 +170,7 @@ class SubspaceGMM(Stage):
         """
         self._check_parameters()
         data = self._supervise(X, y, sample_weight)
-        model, corpus = self._inner._acoustic, data.corpus(self._jobs)
+        model, corpus = self._inner.acoustic, data.corpus(self._jobs)
         labels = [path.pdf for path in align(model, corpus, data.trellises)]
         self.background_ = self._background(data.utterances)
         size: Any = self.n_features_in_ + 1 if self.n_dimensions == "auto" else self.n_dimensions

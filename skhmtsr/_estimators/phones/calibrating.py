@@ -13,7 +13,7 @@ from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.calibration import calibration
 from skhmtsr._decoding.supervision import Supervision
 from skhmtsr._decoding.tuning import HeldOut
-from skhmtsr._estimators.base.stage import Stage, detached
+from skhmtsr._estimators.base.fitted import FittedModel
 from skhmtsr._estimators.held_out import FEWEST_UTTERANCES, split
 from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.expectation import accumulate_labels
@@ -25,21 +25,21 @@ _LEAKAGE, _MOST_LEAKAGE = 3.0, 0.6
 
 
 def _estimated_again(
-    stage: Stage, data: Supervision, labels: Sequence[Array], chosen: Array
+    stage: FittedModel, data: Supervision, labels: Sequence[Array], chosen: Array
 ) -> AcousticModel:
     """Return the stage's model with every pdf estimated anew from some of the data."""
-    corpus = Corpus([data.features[i] for i in chosen], np.take(data.weights, chosen), stage._jobs)
-    pdfs = stage._acoustic.emissions
+    corpus = Corpus([data.features[i] for i in chosen], np.take(data.weights, chosen), stage.n_jobs)
+    pdfs = stage.acoustic.emissions
     for _ in range(_PASSES):
         pdfs = pdfs.updated(accumulate_labels(pdfs, corpus, [labels[i] for i in chosen]))
-    return replace(stage._acoustic, emissions=pdfs)
+    return replace(stage.acoustic, emissions=pdfs)
 
 
 def calibrated(
-    stage: Stage, utterances: Sequence[Utterance], data: Supervision, labels: Sequence[Array]
+    stage: FittedModel, utterances: Sequence[Utterance], data: Supervision, labels: Sequence[Array]
 ) -> AcousticModel:
     """Return a stage's model with a calibration, if enough of its aligned data is transcribed."""
-    model = stage._acoustic
+    model = stage.acoustic
     is_known = np.array([said.confidence is None for said in data.references])
     if len(known := np.flatnonzero(is_known)) < FEWEST_UTTERANCES:
         return model
@@ -47,9 +47,9 @@ def calibrated(
     seconds = [len(data.features[i]) / model.frame_rate for i in known]
     speakers = [data.utterances[i].speaker for i in known]
     rest, held = (known[part] for part in split(sentences, speakers, seconds, _SECONDS))
-    twin, rest = detached(stage), np.union1d(rest, np.flatnonzero(~is_known))
-    twin._acoustic = _estimated_again(stage, data, labels, rest)
-    twin._root._forget([data.references[i] for i in held])
+    rest = np.union1d(rest, np.flatnonzero(~is_known))
+    twin = stage.with_acoustic(_estimated_again(stage, data, labels, rest))
+    twin = twin.without_sentences([data.references[i] for i in held])
     # Under another name, a speaker is adapted to as in use: without the transcripts.
     unseen = [utterances[data.positions[i]] for i in held]
     unseen = [u if u.speaker is None else replace(u, speaker=f"{u.speaker}\0") for u in unseen]
@@ -59,12 +59,12 @@ def calibrated(
         with warnings.catch_warnings(action="ignore"):
             folds = [
                 HeldOut(
-                    twin._head(),
+                    twin.head,
                     b.model,
                     b.utterances,
                     [data.references[i] for i in held[b.positions]],
                 )
-                for b in map(Batch.ready, twin._adapt_to(unseen))
+                for b in map(Batch.ready, twin.adapt(unseen))
             ]
             weights = calibration(folds, -min(_LEAKAGE / minutes, _MOST_LEAKAGE))
     except ValueError:

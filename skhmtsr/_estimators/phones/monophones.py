@@ -51,6 +51,16 @@ def _by_language(
     return {name: [r.words for r in given if r.language == name] for name in languages}
 
 
+def with_phone_durations(
+    phones: "PhoneHMM", model: AcousticModel, data: Supervision, n_jobs: int | None
+) -> AcousticModel:
+    """Return the model with its states' durations, if the search of ``phones`` will use them."""
+    if not phones.duration_weight:
+        return model
+    corpus = data.corpus(n_jobs)
+    return with_durations(model, align(model, corpus, data.trellises), corpus.weights)
+
+
 @stored("PhoneHMM")
 class PhoneHMM(TrainedFromScratch):
     """Recognise any word of a lexicon, with a model for each phone.
@@ -276,7 +286,7 @@ class PhoneHMM(TrainedFromScratch):
         make = partial(self._vocabularies, self._transcripts)
         return WordHead(kept_vocabularies(self._cache, sources, make), self._settings())
 
-    def _forget(self, references: Sequence[Reference]) -> None:
+    def _exclude_sentences(self, references: Sequence[Reference]) -> None:
         """Take some sentences out of the vocabulary and the language model. Call it on a copy."""
         held, given = _by_language(references, self._transcripts), self.language_model
         self._cache = Cache()
@@ -365,16 +375,8 @@ class PhoneHMM(TrainedFromScratch):
             trainer.use(data.trellises)
             model = self._train(model, trainer, data)
         self._keep_history(trainer)
-        self._acoustic = self._with_durations(model, data, self.n_jobs)
+        self._acoustic = with_phone_durations(self, model, data, self.n_jobs)
         return self
-
-    def _with_durations(
-        self, model: AcousticModel, data: Supervision, n_jobs: int | None
-    ) -> AcousticModel:
-        if not self.duration_weight:
-            return model
-        corpus = data.corpus(n_jobs)
-        return with_durations(model, align(model, corpus, data.trellises), corpus.weights)
 
     def _train(self, model: AcousticModel, trainer: Trainer, data: Supervision) -> AcousticModel:
         model = flat_start(model, trainer.corpus, self.emission, self.variance_floor)

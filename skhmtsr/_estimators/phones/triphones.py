@@ -14,11 +14,14 @@ from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.word_head import language_of
-from skhmtsr._estimators.base.stage import Stage, detached, last_step
+from skhmtsr._estimators.base.fitted import unwrap
+from skhmtsr._estimators.base.model import can_be_tied
+from skhmtsr._estimators.base.pipelines import last_step
+from skhmtsr._estimators.base.stage import Stage
 from skhmtsr._estimators.phones.calibrating import calibrated
 from skhmtsr._estimators.phones.confusions import count_confusions
 from skhmtsr._estimators.phones.inventory import unit_languages, units_of
-from skhmtsr._estimators.phones.monophones import SETTLING_PASSES
+from skhmtsr._estimators.phones.monophones import SETTLING_PASSES, with_phone_durations
 from skhmtsr._estimators.phones.retying import Retying, cluster_tables, frequent_triphones
 from skhmtsr._training.clustering import similarity as sim
 from skhmtsr._training.clustering.contexts import (
@@ -174,7 +177,7 @@ class TriphoneClusterer(Stage):
                 last_step(self.estimator), "whole-word models have no phones. Use PhoneHMM"
             )
         for inner in self._chain():
-            if not getattr(inner, "_can_be_tied", True):
+            if not can_be_tied(inner):
                 raise self._refuse(inner, f"put {type(inner).__name__} outside")
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -196,7 +199,7 @@ class TriphoneClusterer(Stage):
         self._check_parameters()
         utterances = self._start(X, y, sample_weight)
         data = self._paired(utterances, y, sample_weight)
-        old, corpus = self._inner._acoustic, data.corpus(self._jobs)
+        old, corpus = self._inner.acoustic, data.corpus(self._jobs)
         contexts = find_contexts(align(old, corpus, data.trellises), old.units, self.cross_word)
         if self.method == "tree":
             tables = self._tree_tables(old, contexts, corpus)
@@ -216,14 +219,14 @@ class TriphoneClusterer(Stage):
             model = retying.with_old_pdfs(model, plain)
         self.history_, self.n_tied_states_ = trainer.history, model.emissions.n_pdfs
         data = replace(data, trellises=graphs)
-        self._acoustic = self._root._with_durations(model, data, self._jobs)
+        self._acoustic = with_phone_durations(self._root, model, data, self._jobs)
         if self.calibrate:
-            self._acoustic = calibrated(self, utterances, data, retying.labels(contexts))
+            self._acoustic = calibrated(unwrap(self), utterances, data, retying.labels(contexts))
         return self
 
     def _units_of(self, phone: str) -> set[int]:
         """Return the units that a phone symbol, or the name of a unit, stands for."""
-        silent = self._inner._acoustic.units.names[:N_SILENT]
+        silent = self._inner.acoustic.units.names[:N_SILENT]
         speech = {N_SILENT + unit for unit in units_of(self._root.phone_models_, phone)}
         return {silent.index(phone)} if phone in silent else speech
 
@@ -257,7 +260,7 @@ class TriphoneClusterer(Stage):
     ) -> Array:
         centre = contexts.rows[:, CENTRE]
         spoken = contexts.frame_labels(np.where(centre < N_SILENT, SILENCE, centre))
-        head, model = self._root._phone_loop(old)
+        head, model = self._inner.phone_loop()
         counts = count_confusions(head, model, utterances, spoken, len(old.units), self._jobs)
         similarity = sim.houtgast(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1))
         np.fill_diagonal(similarity, 1.0)
@@ -306,11 +309,10 @@ class TriphoneClusterer(Stage):
         -------
         float
         """
-        utterances, model = self._prepare(X), detached(self)
+        utterances, model = self._prepare(X), unwrap(self).copy(identify_language=True)
         known = self._root.phone_models_
         spoken = [language_of(utterance, i, known) for i, utterance in enumerate(utterances)]
-        model._root.set_params(identify_language=True)
-        found = model._head().decode(self._acoustic, model._adapt_to(utterances), 0, self._jobs)
+        found = model.search(model.adapt(utterances), n_best=0)
         return float(np.mean([h.language == name for h, name in zip(found, spoken, strict=True)]))
 
     def tied_states(

@@ -1,6 +1,5 @@
 """The fitted recogniser that a transfer starts from."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -14,8 +13,9 @@ from skhmtsr._core.stored import Cache
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.word_head import check_transcripts
 from skhmtsr._estimators.adapters import SpeakerAdaptiveTrainer
-from skhmtsr._estimators.base.model import is_fitted
-from skhmtsr._estimators.base.stage import Stage, fit_or_keep, split_pipeline, state_labels
+from skhmtsr._estimators.base.fitted import FittedModel, unwrap
+from skhmtsr._estimators.base.pipelines import is_fitted
+from skhmtsr._estimators.base.stage import fit_or_keep, require_y
 from skhmtsr._estimators.phones.confusions import count_confusions
 from skhmtsr._estimators.phones.inventory import by_language, unit_languages
 from skhmtsr._estimators.transfer import seed
@@ -35,11 +35,7 @@ def _covered(lexicon: Any, X: Sequence[Any], transcripts: Sequence[Sequence[str]
 def _trained(transfer: Any, X: list[Any], y: Any, weights: Array) -> tuple[Any, Any, Any, Array]:
     """Train the source on its own languages' utterances; return it, and those of the target."""
     remedy = "Fit it on its own language first, or add utterances of that language to X and y."
-    if y is None:
-        raise ValueError(
-            f"LanguageTransfer requires y to be passed, but the target y is None: its estimator "
-            f"is not fitted. {remedy}"
-        )
+    require_y(transfer, y, f": its estimator is not fitted. {remedy[:-1]}")
     said = check_transcripts(y, X)
     lexicon = next(model.lexicon for model in transfer._chain() if hasattr(model, "lexicon"))
     if lexicon is None:
@@ -71,14 +67,12 @@ class Source(NamedTuple):
             fitted, _ = fit_or_keep(transfer.estimator, [], None, transfer)
         else:
             fitted, X, y, weights = _trained(transfer, list(X), y, weights)
-        transformers, inner = split_pipeline(fitted)
-        stages = [inner]
-        while isinstance(inner, Stage):
-            more, inner = split_pipeline(inner.estimator_)
-            transformers, stages = transformers + more, [*stages, inner]
+        model = unwrap(fitted)
         # Speakers' transforms belong to the source's language.
-        plain = next(stage for stage in stages if not isinstance(stage, SpeakerAdaptiveTrainer))
-        return cls(transformers, plain._acoustic, inner), X if len(X) else [], y, weights
+        plain = next(
+            stage for stage in model.stages if not isinstance(stage, SpeakerAdaptiveTrainer)
+        )
+        return cls(model.steps, unwrap(plain).acoustic, model.root), X if len(X) else [], y, weights
 
     def mapped(self, phones: Sequence[str], matches: Mapping[str, Match]) -> AcousticModel:
         """Return a model of the new phones."""
@@ -93,26 +87,26 @@ class Source(NamedTuple):
     ) -> Array:
         """Count frames by the new phone spoken and the source phone heard."""
         if len(known) == len(target.phones_):
-            aligner = copy.copy(target)
-            aligner._acoustic = self.mapped(target.phones_, known)
+            aligner = FittedModel(target).with_acoustic(self.mapped(target.phones_, known))
         else:
-            aligner = clone(target).set_params(n_mix=1).fit(utterances, y)
-        spoken = [path.trellis.unit[path.node] for path in state_labels(aligner, utterances, y)[1]]
-        head, model = self.root._phone_loop(self.model)
-        n_units = len(aligner._acoustic.units)
+            aligner = unwrap(clone(target).set_params(n_mix=1).fit(utterances, y))
+        spoken = [path.trellis.unit[path.node] for path in aligner.state_paths(utterances, y)[1]]
+        head, model = unwrap(self.root).with_acoustic(self.model).phone_loop()
+        n_units = len(aligner.acoustic.units)
         counts = count_confusions(head, model, utterances, spoken, n_units, target.n_jobs)
         return counts[N_SILENT:, N_SILENT:]
 
 
-def whole_word_decoder(phones: Any) -> ConnectedDigitDecoder:
+def whole_word_decoder(phones: FittedModel) -> ConnectedDigitDecoder:
     """Return a recogniser of whole words that starts out as a fitted PhoneHMM would score them."""
-    (vocabulary, *others), grammar = phones._head().vocabularies.values(), phones.language_model
+    (vocabulary, *others), grammar = phones.head.vocabularies.values(), phones.root.language_model
     if others or not isinstance(grammar, Grammar | None):
         raise ValueError("whole_words=True needs one Lexicon, and a Grammar or no language_model.")
     names = ("emission", "skips", "n_jobs", "verbose")
-    decoder = ConnectedDigitDecoder(grammar=grammar, **{n: getattr(phones, n) for n in names})
-    decoder.words_, decoder._cache = tuple(vocabulary.lexicon), Cache()
-    decoder.n_features_in_, decoder._front_end = phones.n_features_in_, phones._front_end
-    spelt = [vocabulary.pronunciations(word)[0] for word in decoder.words_]
-    decoder._acoustic = seed.whole_words(phones._acoustic, decoder.words_, spelt)
+    decoder = ConnectedDigitDecoder(grammar=grammar, **{n: getattr(phones.root, n) for n in names})
+    words = tuple(vocabulary.lexicon)
+    spelt = [vocabulary.pronunciations(word)[0] for word in words]
+    decoder.words_, decoder._cache = words, Cache()
+    decoder.n_features_in_, decoder._front_end = phones.root.n_features_in_, phones.front_end
+    decoder._acoustic = seed.whole_words(phones.acoustic, words, spelt)
     return decoder

@@ -1,6 +1,5 @@
 """The steps that bring a mapped model to the speech of its new language."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,6 +12,7 @@ from skhmtsr._acoustic.units import N_SILENT
 from skhmtsr._core.jit import Array, offsets
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._estimators.adapters import MAPAdapter, MLLRAdapter
+from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._estimators.phones import TriphoneClusterer
 from skhmtsr._estimators.phones.monophones import SETTLING_PASSES
 from skhmtsr._estimators.phones.retying import Retying, plain_tables, row_pdfs
@@ -63,9 +63,7 @@ class Speech:
         self.recognizer, self.utterances, self.y, self.weights = recognizer, utterances, y, weights
 
     def _with(self, model: AcousticModel) -> Any:
-        recognizer = copy.copy(self.recognizer)
-        recognizer._acoustic = model
-        return recognizer
+        return unwrap(self.recognizer).with_acoustic(model).estimator
 
     def _adapted(self, kind: type, model: AcousticModel, **options: Any) -> AcousticModel:
         adapter = kind(self._with(model), per_speaker=False, **options)
@@ -90,7 +88,7 @@ class Speech:
         return Speech(self.recognizer, kept.utterances, y[kept.positions], np.array(kept.weights))
 
     def _supervision(self, model: AcousticModel, y: Any) -> Any:
-        head = self.recognizer._head()
+        head = unwrap(self.recognizer).head
         references = head.references(y, self.utterances)
         return head.supervision(model, self.utterances, references, self.weights)
 
@@ -113,7 +111,7 @@ class Speech:
                 min_occupancy=_LEAF_FRAMES,
                 min_gain=_SPLIT_GAIN * self.recognizer.n_features_in_ * n_frames ** (1 / 3),
             )
-            return clusterer.fit(self.utterances, self.y, self.weights)._acoustic
+            return unwrap(clusterer.fit(self.utterances, self.y, self.weights)).acoustic
         contexts, corpus, _ = self.contexts(model)
         model = Retying.of(model, plain_tables(model.units), False).first_model(contexts, corpus)
         with Trainer(corpus, "LanguageTransfer", self.recognizer.verbose) as trainer:

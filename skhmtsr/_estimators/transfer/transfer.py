@@ -16,9 +16,17 @@ from skhmtsr._core.stored import stored
 from skhmtsr._data.items import as_collection, feature_items, is_table
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._estimators.adapters import SpeakerAdaptiveTrainer
+from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._estimators.base.misuse import digests
-from skhmtsr._estimators.base.model import KeepsFitted, check_weights, is_fitted
-from skhmtsr._estimators.base.stage import Stage, last_step, split_pipeline, transformed
+from skhmtsr._estimators.base.model import (
+    KeepsFitted,
+    can_be_tied,
+    check_weights,
+    has_phones,
+    is_gaussian,
+)
+from skhmtsr._estimators.base.pipelines import is_fitted, last_step, split_pipeline
+from skhmtsr._estimators.base.stage import Stage
 from skhmtsr._estimators.phones.inventory import by_language
 from skhmtsr._estimators.transfer import mapping as maps
 from skhmtsr._estimators.transfer.source import Source, whole_word_decoder
@@ -151,21 +159,21 @@ class LanguageTransfer(Stage):
         check_real(self, "tau", 0)
         by_language(self.lexicon)  # refuses None, which a PhoneHMM would take
         self._refuse_adapters()
-        if not last_step(self.estimator)._has_phones:
+        if not has_phones(self.estimator):
             raise self._refuse(
                 last_step(self.estimator), "whole-word models have no phones. Use PhoneHMM"
             )
         for inner in self._chain():
-            if not (inner._is_gaussian and getattr(inner, "_can_be_tied", True)):
+            if not (is_gaussian(inner) and can_be_tied(inner)):
                 raise self._refuse(inner, f"put {type(inner).__name__} outside")
 
     def _pass_on(self, names: Sequence[str]) -> None:
         """Give the recogniser inside the present values of these parameters."""
         root, values = self._root, {name: getattr(self, name) for name in names}
         values |= {name: self._defaults.get(name) for name in names if values[name] is None}
-        if not root._has_phones and "language_model" in values:
+        if not has_phones(root) and "language_model" in values:
             values["grammar"] = values["language_model"]
-        root.set_params(**{k: v for k, v in values.items() if k in root._search_parameters})
+        root.set_params(**{k: v for k, v in values.items() if k in self._inner.settings})
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Those of the search take effect on a fitted model."""
@@ -210,13 +218,13 @@ class LanguageTransfer(Stage):
         )
         target.n_features_in_, target._front_end = (
             source.root.n_features_in_,
-            source.root._front_end,
+            unwrap(source.root).front_end,
         )
         unmapped, self.skipped_ = target._set_up(), []
-        utterances = source.root._prepare(transformed(source.transformers, X), allow_empty=True)
+        utterances = FittedModel(source.root, source.transformers).prepare(X, allow_empty=True)
         self._digests, used = digests(utterances), np.flatnonzero(weights).tolist()
         if y is not None:
-            head = target._head()
+            head = FittedModel(target).head
             references = head.references(y, utterances)
             supervision = head.supervision(unmapped, utterances, references, weights)
             self.skipped_ = supervision.report(self)
@@ -224,13 +232,13 @@ class LanguageTransfer(Stage):
             used, y = supervision.positions, [r.words for r in supervision.references]
         utterances, weights = [utterances[i] for i in used], weights[used]
         self._map_phones(source, target, utterances, y)
-        target = whole_word_decoder(target) if self.whole_words else target
+        target = whole_word_decoder(unwrap(target)) if self.whole_words else target
         front = source.transformers
         self.estimator_ = make_pipeline(*front, target) if front else target
         self._defaults = {name: getattr(target, name, None) for name in _SEARCH}
         self._pass_on(_SEARCH)
         self._head()  # checks the search settings
-        model, speech = target._acoustic, Speech(target, utterances, y, weights)
+        model, speech = self._inner.acoustic, Speech(target, utterances, y, weights)
         self._acoustic = self._learn(model, speech) if utterances else model
         return self
 

@@ -6,7 +6,6 @@ from itertools import compress
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._acoustic.units import N_SILENT, Units
@@ -16,9 +15,11 @@ from skhmtsr._decoding.settings import SearchSettings
 from skhmtsr._decoding.supervision import Reference
 from skhmtsr._decoding.vocabulary import Vocabulary, kept_vocabularies
 from skhmtsr._decoding.word_head import WordHead, check_transcripts
+from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._estimators.base.misuse import warn_if_integers
 from skhmtsr._estimators.base.model import check_weights
-from skhmtsr._estimators.base.stage import fitted_models, last_step
+from skhmtsr._estimators.base.pipelines import last_step
+from skhmtsr._estimators.base.stage import fitted_models
 from skhmtsr._estimators.words.base import MIN_FRAMES, WordModel
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.spelling import Speller
@@ -178,17 +179,13 @@ class ConnectedDigitDecoder(WordModel):
     def _fitted_starts(self) -> list[Any]:
         return fitted_models(self.init)
 
-    def _seed(self) -> Any:
-        seed = last_step(self.init)
-        if seed is None:
+    def _seed(self) -> FittedModel | None:
+        if (given := last_step(self.init)) is None:
             return None
-        if not isinstance(
-            getattr(seed, "_root", None) if hasattr(seed, "estimator_") else seed, WordModel
-        ):
-            raise TypeError(f"init must be a fitted whole-word model, got {type(seed).__name__}.")
-        check_is_fitted(seed)
-        if seed._root.emission != self.emission:
-            raise ValueError(f"init has {seed._root.emission} densities: set emission to match.")
+        if not isinstance(unwrap(given).root if hasattr(given, "estimator_") else given, WordModel):
+            raise TypeError(f"init must be a fitted whole-word model, got {type(given).__name__}.")
+        if (seed := unwrap(given)).root.emission != self.emission:
+            raise ValueError(f"init has {seed.root.emission} densities: set emission to match.")
         return seed
 
     def _units(self, transcripts: Sequence[Sequence[str]], seed: AcousticModel | None) -> Units:
@@ -225,12 +222,12 @@ class ConnectedDigitDecoder(WordModel):
         seed = self._seed()
         utterances = self._training_input(X, allow_empty=seed is not None)
         if seed is not None:
-            seed._root._prepare(utterances, allow_empty=True)
-            self.n_features_in_, self._front_end = seed.n_features_in_, seed._root._front_end
+            unwrap(seed.root).prepare(utterances, allow_empty=True)
+            self.n_features_in_, self._front_end = seed.estimator.n_features_in_, seed.front_end
         transcripts = check_transcripts(y, utterances)
         warn_if_integers(self, y)
         weights = check_weights(sample_weight, len(utterances))
-        units = self._units(list(compress(transcripts, weights)), seed and seed._acoustic)
+        units = self._units(list(compress(transcripts, weights)), seed.acoustic if seed else None)
         self.words_, self._cache = units.names[N_SILENT:], Cache()
         head = self._head()
         model = AcousticModel.untrained(units, utterances[0].frame_rate if utterances else None)
@@ -248,16 +245,18 @@ class ConnectedDigitDecoder(WordModel):
                     model, align(model, corpus, supervision.trellises), corpus.weights
                 )
         self._keep_history(trainer)
-        self._acoustic = model if utterances else seed._acoustic
+        self._acoustic = model if utterances or seed is None else seed.acoustic
         return self
 
-    def _train(self, model: AcousticModel, seed: Any, trainer: Trainer) -> AcousticModel:
+    def _train(
+        self, model: AcousticModel, seed: FittedModel | None, trainer: Trainer
+    ) -> AcousticModel:
         model = flat_start(model, trainer.corpus, self.emission, self.variance_floor)
         passes = _FLAT_PASSES
         if seed is not None:
-            own_silence = not getattr(seed._root, "_has_silence", True)
-            model = _with_seed(model, seed._acoustic, own_silence)
-            passes = 1 if len(model.units) == len(seed._acoustic.units) else passes
+            own_silence = not getattr(seed.root, "_has_silence", True)
+            model = _with_seed(model, seed.acoustic, own_silence)
+            passes = 1 if len(model.units) == len(seed.acoustic.units) else passes
         stage = "flat start" if seed is None else "seeded"
         model = trainer.run(model, passes, stage)
         model = with_lower_floor(model, trainer.statistics.emissions, self.variance_floor)

@@ -20,7 +20,7 @@ class Progress(NamedTuple):
     """What is known of the present utterance."""
 
     words: tuple[str, ...] = ()
-    heard: bool = False  # whether there has been speech
+    has_speech: bool = False
     last_gap: float = 0.0  # the latest time at which no word was under way
     pause: float = 0.0  # seconds of silence since the last word
     may_end: bool = True  # whether the grammar lets the sentence end here
@@ -50,7 +50,7 @@ class BySearch:
         batch = self._speaker.latest(frames, self._n_searched)
         if not self._searches:
             model = batch.ready().model
-            decoder = self._speaker.stages[0]._head().decoder(model)
+            decoder = self._speaker.model.head.decoder(model)
             self._searches = list(decoder.searches(model).values())
             for search in self._searches:
                 search.beam_search.start(*next(search.limits()))
@@ -58,13 +58,13 @@ class BySearch:
         scores, self._n_searched = self._searches[0].model.emissions.score(new), ready
         for search in self._searches:
             search.beam_search.advance(scores)
-        found = [(search.beam_search.partial(), search.graph) for search in self._searches]
-        (path, in_pause, may_end), graph = max(found, key=lambda pair: pair[0].path.score)
+        paths = [(search.beam_search.partial(), search.graph) for search in self._searches]
+        (path, in_pause, may_end), graph = max(paths, key=lambda pair: pair[0].path.score)
         words = timed_words(graph, path, None, rate := frame_rate(frames))
         end = words[-1].end if words else 0.0
         pause = (ready / rate - end) * in_pause
-        heard = bool(words) or not in_pause
-        return Progress(tuple(word.label for word in words), heard, end, pause, may_end)
+        has_speech = bool(words) or not in_pause
+        return Progress(tuple(word.label for word in words), has_speech, end, pause, may_end)
 
 
 class ByActivity:
@@ -77,8 +77,8 @@ class ByActivity:
         """Go on with the utterance's audio so far."""
         now = len(audio) / self._rate
         if is_over or now - self._looked >= _LOOK_EVERY:
-            found = segment([(audio, self._rate)])
-            gap = found[-1].start if len(found) else 0.0
-            pause = now - (found[-1].end if len(found) else 0.0)
-            self._looked, self._progress = now, Progress((), len(found) > 0, gap, pause)
+            segments = segment([(audio, self._rate)])
+            gap = segments[-1].start if len(segments) else 0.0
+            pause = now - (segments[-1].end if len(segments) else 0.0)
+            self._looked, self._progress = now, Progress((), len(segments) > 0, gap, pause)
         return self._progress

@@ -1,7 +1,7 @@
 """A fitted model, with what it has learnt so far of the voice in a stream."""
 
-from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,14 @@ from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch, frame_rate
 from skhmtsr._estimators.adapters import SpeakerAdaptiveTrainer
 from skhmtsr._estimators.adapters.base import LiveSpeaker
-from skhmtsr._estimators.base.model import SpeechModel
-from skhmtsr._estimators.base.stage import split_pipeline
+from skhmtsr._estimators.base.fitted import FittedModel, unwrap
+from skhmtsr._estimators.hybrid import HybridHMM
 
 _MEMORY_SECONDS = 20.0  # enough for a transform, and soon gone when someone else speaks
 
 
 def _reach(step: Any) -> int:
-    """Return how many frames on either side a transformer looks at."""
+    """Return how many frames on either side a transformer or a network looks at."""
     return getattr(step, "context", 0) * max(getattr(step, "order", 1), 1)
 
 
@@ -27,49 +27,31 @@ def _pools_speakers(step: Any) -> bool:
     return getattr(step, "per", None) == "speaker"
 
 
-def _flattened(transformers: Sequence[Any]) -> list[Any]:
-    out = []
-    for step in transformers:
-        before, last = split_pipeline(step)
-        out += [*_flattened(before), *([] if last in (None, "passthrough") else [last])]
-    return out
-
-
 class Speaker:
     """Carries normalisation and adaptation from one utterance to the next."""
 
-    def __init__(self, model: Any) -> None:
-        steps, inner = split_pipeline(getattr(model, "best_estimator_", model))
-        if not isinstance(inner, SpeechModel):
-            raise TypeError(
-                "model must be a skhmtsr recogniser, or a Pipeline that ends in one; "
-                f"got {type(inner).__name__}."
-            )
-        self.stages = [inner]  # outermost first
-        while hasattr(inner, "estimator_"):
-            more, inner = split_pipeline(inner.estimator_)
-            steps, self.stages = steps + more, [*self.stages, inner]
-        if not steps or not hasattr((steps := _flattened(steps))[0], "sample_rate"):
+    def __init__(self, model: FittedModel) -> None:
+        if not model.steps or model.steps[0] is not model.extractor:
             raise TypeError(
                 "A Stream takes audio, so model must be a Pipeline that starts with an extractor "
                 "such as MFCCExtractor, or with a PretrainedEncoder."
             )
-        self.extractor, *self.steps = steps
-        self.reach = sum(map(_reach, self.steps))
+        self.model, (self.extractor, *self.steps) = model, model.steps
+        self.reach = sum(map(_reach, [*self.steps, *model.stages]))
         self._label = LiveSpeaker(_MEMORY_SECONDS)
-        self._heard: list[list[Utterance]] = [[] for _ in self.steps]  # each step's recent inputs
+        self._recent: list[list[Utterance]] = [[] for _ in self.steps]  # each step's inputs
 
     def extract(self, samples: Array, rate: int) -> Utterance:
         """Return the extractor's frames."""
         return self.extractor.transform([Utterance(samples, rate, self._label)])[0]
 
     def _through(self, number: int, item: Utterance, remember: bool = False) -> Utterance:
-        step, heard = self.steps[number], self._heard[number]
-        out = step.transform([*heard, item])[-1]
+        step, recent = self.steps[number], self._recent[number]
+        out = step.transform([*recent, item])[-1]
         if remember and _pools_speakers(step):
-            heard.append(item)
-            while sum(len(u.data) / frame_rate(u) for u in heard[1:]) > _MEMORY_SECONDS:
-                del heard[0]
+            recent.append(item)
+            while sum(len(u.data) / frame_rate(u) for u in recent[1:]) > _MEMORY_SECONDS:
+                del recent[0]
         return out
 
     def latest(self, so_far: Utterance, start: int) -> Batch:
@@ -83,21 +65,22 @@ class Speaker:
         for number in range(n_whole, len(self.steps)):
             item = self._through(number, item)
         self._label.learns = False
-        item = replace(item, data=item.data[start - first :])
-        return self._first_pass_stage()._adapt_to(self.stages[-1]._prepare([item]))[0]
+        (item,) = self.model.frames([item])
+        return self._first_pass().adapt([replace(item, data=item.data[start - first :])])[0]
 
-    def _first_pass_stage(self) -> SpeechModel:
+    def _first_pass(self) -> FittedModel:
         """Return the outermost stage that is of use before an utterance is over."""
-        for stage in self.stages:
+        for stage, inner in pairwise(self.model.stages):
+            if isinstance(stage, HybridHMM):  # the models inside it only aligned its training
+                break
             if isinstance(stage, SpeakerAdaptiveTrainer) and not self._label.knows(stage):
-                return stage._inner
-        return self.stages[0]
+                return unwrap(inner)
+        return self.model
 
     def decode(self, samples: Array, rate: int, remember: bool) -> Hypothesis:
         """Recognise a whole utterance, and perhaps learn from it."""
-        item, model = self.extract(np.ascontiguousarray(samples), rate), self.stages[0]
+        item = self.extract(np.ascontiguousarray(samples), rate)
         for number in range(len(self.steps)):
             item = self._through(number, item, remember)
         self._label.learns = remember
-        batches = model._adapt_to(self.stages[-1]._prepare([item]))
-        return model._head().decode(model._acoustic, batches, 1, 1)[0]
+        return self.model.search(self.model.adapt(self.model.frames([item])))[0]

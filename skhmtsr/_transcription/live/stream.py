@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import soxr
-from sklearn.utils.validation import check_is_fitted
 
 from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._audio.files import MAX_RATE, MIN_RATE
@@ -14,6 +13,7 @@ from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_real
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import waveform
+from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._features import MFCCExtractor, PLPExtractor
 from skhmtsr._transcription.live.endpoints import ByActivity, BySearch, Progress
 from skhmtsr._transcription.live.speaker import Speaker
@@ -21,7 +21,6 @@ from skhmtsr._transcription.live.speaker import Speaker
 # In seconds.
 _BLOCK = 0.1  # whatever the chunks are, work is done in these blocks, so results are the same
 _LEAD = 0.3  # of a pause goes to the next utterance
-_LONGEST = 20.0
 _PATIENCE = 4  # times ``min_pause`` ends a sentence that the grammar finds unfinished
 _MAX_CHANNELS = 8
 
@@ -40,7 +39,9 @@ class Stream:
     sample_rate : int
         Samples per second of the chunks.
     min_pause : float, default=0.8
-        The seconds of silence that end an utterance. One that has none is cut after 20 seconds.
+        The seconds of silence that end an utterance.
+    max_length : float, default=20.0
+        The seconds after which an utterance without such a pause is cut.
 
     Attributes
     ----------
@@ -60,14 +61,17 @@ class Stream:
     True
     """
 
-    def __init__(self, model: Any, sample_rate: int, *, min_pause: float = 0.8) -> None:
+    def __init__(
+        self, model: Any, sample_rate: int, *, min_pause: float = 0.8, max_length: float = 20.0
+    ) -> None:
         self.model, self.sample_rate, self.min_pause = model, sample_rate, min_pause
+        self.max_length = max_length
+        check_real(self, "max_length", 1)
         check_real(self, "sample_rate", MIN_RATE, MAX_RATE)
         check_real(self, "min_pause", _LEAD + _BLOCK)
-        self._speaker = Speaker(model)
-        recognizer, extractor = self._speaker.stages[0], self._speaker.extractor
-        check_is_fitted(recognizer)
-        is_live = isinstance(extractor, MFCCExtractor | PLPExtractor) and not recognizer._classifies
+        self._speaker = Speaker(fitted := unwrap(model))
+        extractor = fitted.extractor
+        is_live = isinstance(extractor, MFCCExtractor | PLPExtractor) and not fitted.classifies
         self._listener_kind = BySearch if is_live else ByActivity
         self._given_rate = int(sample_rate)
         # Resampling up is left to the extractor, which warns of the missing band.
@@ -132,13 +136,13 @@ class Stream:
         if len(self._audio) >= _BLOCK * self._rate:
             with one_blas_thread:
                 self._progress = self._listener.follow(self._audio, is_over=True)
-                if self._progress.heard or not self._n_before:
+                if self._progress.has_speech or not self._n_before:
                     self._close(len(self._audio))
-        found = self.utterances
+        parts = self.utterances
         self._restart()
-        words = tuple(word for each in found for word in each.words)
-        language = max(found, key=lambda each: len(each.words)).language if found else None
-        return Hypothesis(words, sum(each.score for each in found), duration, language=language)
+        words = tuple(word for part in parts for word in part.words)
+        language = max(parts, key=lambda part: len(part.words)).language if parts else None
+        return Hypothesis(words, sum(part.score for part in parts), duration, language=language)
 
     def _append(self, block: Array, is_last: bool = False) -> None:
         if self._rate != self._given_rate:
@@ -152,22 +156,22 @@ class Stream:
             return
         now = self._progress = self._listener.follow(self._audio)
         pause_starts = len(self._audio) - round(_LEAD * self._rate)
-        if now.heard and now.pause >= self.min_pause * (1 if now.may_end else _PATIENCE):
+        if now.has_speech and now.pause >= self.min_pause * (1 if now.may_end else _PATIENCE):
             self._close(pause_starts)
-        elif not now.heard and now.pause >= _PATIENCE * self.min_pause:
+        elif not now.has_speech and now.pause >= _PATIENCE * self.min_pause:
             self._drop(pause_starts)
-        elif len(self._audio) >= _LONGEST * self._rate:
-            is_late = now.last_gap > _LONGEST / 2
+        elif len(self._audio) >= self.max_length * self._rate:
+            is_late = now.last_gap > self.max_length / 2
             self._close(round(now.last_gap * self._rate) if is_late else len(self._audio))
 
     def _close(self, end: int) -> None:
         """Decode the audio up to a sample as one utterance."""
-        found = self._speaker.decode(self._audio[:end], self._rate, self._progress.heard)
-        if found.words:
+        hypothesis = self._speaker.decode(self._audio[:end], self._rate, self._progress.has_speech)
+        if hypothesis.words:
             shift = self._n_before / self._rate
-            words = (replace(w, start=w.start + shift, end=w.end + shift) for w in found.words)
-            self.utterances.append(replace(found, words=tuple(words)))
-            self._text = f"{self._text} {found.text}".lstrip()
+            words = (replace(w, start=w.start + shift, end=w.end + shift) for w in hypothesis.words)
+            self.utterances.append(replace(hypothesis, words=tuple(words)))
+            self._text = f"{self._text} {hypothesis.text}".lstrip()
         self._drop(end)
 
     def _drop(self, end: int) -> None:

@@ -8,7 +8,7 @@ from sklearn.pipeline import make_pipeline
 
 from skhmtsr import Lexicon, NGramModel, datasets, decode, load, make_recognizer, metrics, save
 from skhmtsr._decoding.supervision import Reference
-from skhmtsr._estimators.base.stage import detached
+from skhmtsr._estimators.base.fitted import detached
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +89,7 @@ def test_held_out_sentences_are_also_taken_out_of_the_text():
     text = ["Tone, nine!", "ten net", "tone nine"]
     model = make_recognizer(open_vocabulary=True, text=text).fit(clips.data, clips.target)
     twin = detached(model[-1]._root)
-    twin._forget([Reference(("tone", "nine"))])
+    twin._exclude_sentences([Reference(("tone", "nine"))])
     whole, rest = (m._head().vocabularies[None].sources.text for m in (model[-1], twin))
     assert len(whole) == 3
     assert rest == [("ten", "net")]
