@@ -15,3 +15,11 @@ def corpus_folder():
         return Path(root).resolve() / name
 
     return find
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache_folder(tmp_path_factory):
+    """Keep encoded speech out of the user's cache, in child processes too."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SKHMTSR_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
