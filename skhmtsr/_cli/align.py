@@ -22,10 +22,10 @@ from skhmtsr._cli.outputs import (
     protect,
     write_results,
 )
-from skhmtsr._cli.plain import Plain
 from skhmtsr._data.text import read_text
 from skhmtsr._decoding.fit import is_poor
 from skhmtsr._estimators.base.fitted import FittedModel
+from skhmtsr._language.plain import Plain
 from skhmtsr._transcription.alignment import align_recording, describe_passed_over
 from skhmtsr._transcription.recordings import LONGEST_CLIP, lasts_over
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from skhmtsr._cli.console import Console, count, duration, one_line
 from skhmtsr._cli.inputs import Item, add_inputs, read_inputs
-from skhmtsr._cli.plain import Plain
 from skhmtsr._cli.recipe import Recipe, add_recipe, choose, hints, read_spelling
 from skhmtsr._core.parallel import map_jobs
 from skhmtsr._data.text import split_words
@@ -20,6 +19,7 @@ from skhmtsr._data.waveforms import waveform_blocks
 from skhmtsr._estimators.base.pipelines import split_pipeline
 from skhmtsr._features.settings import effective_settings
 from skhmtsr._language.grammar import Grammar
+from skhmtsr._language.plain import Plain
 from skhmtsr._language.spelling import Speller
 
 _SHOWN = 5

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from skhmtsr._annotations.formats import ANNOTATION_SUFFIXES, TEXT_SUFFIXES
 from skhmtsr._cli.console import Console
-from skhmtsr._cli.plain import Plain
 from skhmtsr._data.finder import FileFinder
 from skhmtsr._data.utterance import Utterance
+from skhmtsr._language.plain import Plain
 from skhmtsr.datasets._corpus import _lists_in, load_corpus
 from skhmtsr.datasets._entries import Entry, to_bunch
 from skhmtsr.datasets._files import audio_files

@@ -9,7 +9,6 @@ from sklearn.pipeline import Pipeline
 
 from skhmtsr._cli.console import count, duration
 from skhmtsr._cli.models import add_language, read_lexicon, read_sentences
-from skhmtsr._cli.plain import Plain
 from skhmtsr._data.text import read_text, split_words
 from skhmtsr._estimators.recipes import make_recognizer
 from skhmtsr._estimators.words import ConnectedDigitDecoder, LeftRightGMMHMM
@@ -19,6 +18,7 @@ from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.letters_file import read_rules
 from skhmtsr._language.lexicon import Lexicon
 from skhmtsr._language.ngram import NGramModel
+from skhmtsr._language.plain import Plain
 from skhmtsr._language.spelling import folded
 
 # Whole words are modelled if there are few, and nearly all that is said is a well-attested one.

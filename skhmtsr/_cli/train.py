@@ -18,7 +18,6 @@ from skhmtsr._cli.inputs import Item, add_inputs, read_inputs
 from skhmtsr._cli.models import try_out
 from skhmtsr._cli.outputs import check_output, protect
 from skhmtsr._cli.recipe import Recipe, add_recipe, choose, hints, one_spelling, read_spelling
-from skhmtsr._cli.stages import Workshop
 from skhmtsr._cli.untranscribed import untranscribed
 from skhmtsr._core.jit import Array
 from skhmtsr._data.items import object_array
@@ -31,6 +30,7 @@ from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._estimators.self_training import SelfTrainer
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.spelling import describe_missing
+from skhmtsr.io._checkpoints import Workshop
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

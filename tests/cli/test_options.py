@@ -8,7 +8,7 @@ import pytest
 import skhmtsr
 from skhmtsr._cli.hold_out import hold_out
 from skhmtsr._cli.inputs import Item
-from skhmtsr._cli.plain import Plain
+from skhmtsr._language.plain import Plain
 
 
 @pytest.mark.parametrize(

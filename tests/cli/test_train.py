@@ -6,7 +6,7 @@ import soundfile
 
 import skhmtsr
 from skhmtsr import datasets
-from skhmtsr._cli import stages
+from skhmtsr.io import _checkpoints as stages
 
 
 @pytest.fixture

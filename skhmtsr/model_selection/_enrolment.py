@@ -1,4 +1,4 @@
-"""Ways to split speech for evaluation."""
+"""Hold out each speaker but for a few utterances."""
 
 import itertools
 from collections import defaultdict
@@ -12,8 +12,6 @@ from sklearn.utils import check_random_state
 from skhmtsr._core.jit import Array
 from skhmtsr._core.params import check_int
 from skhmtsr._data.items import as_collection
-
-__all__ = ["EnrolmentSplit"]
 
 
 class EnrolmentSplit(LeaveOneGroupOut):
