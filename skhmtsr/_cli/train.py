@@ -4,14 +4,13 @@ import argparse
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.pipeline import Pipeline
 
 from skhmtsr._cli import hold_out
-from skhmtsr._cli.batches import Job, speaker_batches
+from skhmtsr._cli.batches import Job
 from skhmtsr._cli.console import Console, count, duration
 from skhmtsr._cli.fits import Fits, add_fits
 from skhmtsr._cli.inputs import Item, add_inputs, read_inputs
@@ -25,12 +24,12 @@ from skhmtsr._data.model_file import save
 from skhmtsr._data.text import split_words
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import audio_rate
-from skhmtsr._decoding.fit import fits_poorly
-from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._estimators.self_training import SelfTrainer
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.spelling import describe_missing
-from skhmtsr.io._checkpoints import Workshop
+from skhmtsr._transcription.misfits import rank_transcripts
+from skhmtsr.io._checkpoints import CheckpointDir
+from skhmtsr.model_selection._hold_out import hold_out as choose_held_out
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -68,10 +67,10 @@ def _readable(items: Sequence[Item], console: Console) -> list[Item]:
 
 
 def _features(
-    title: str, extractor: Any, items: Sequence[Item], workshop: Workshop
+    title: str, extractor: Any, items: Sequence[Item], checkpoints: CheckpointDir, console: Console
 ) -> tuple[list[Item], Array]:
     """Return the items that can be read, and their features, which are kept on disk."""
-    job = Job(title, lambda X, _: extractor.transform(X), workshop.console, optional=True)
+    job = Job(title, lambda X, _: extractor.transform(X), console, optional=True)
     kept: list[Item] = []
 
     def stream() -> Iterator[Utterance]:
@@ -79,18 +78,25 @@ def _features(
             kept.append(item)
             yield features
 
-    return kept, workshop.store(stream())
+    return kept, checkpoints.store(stream())
 
 
 def _seconds(X: Array) -> list[float]:
     return [len(u.data) / u.frame_rate for u in X]
 
 
-def _fit(recipe: Recipe, X: Array, y: Sequence[str], more: Array, workshop: Workshop) -> Pipeline:
+def _fit(
+    recipe: Recipe,
+    X: Array,
+    y: Sequence[str],
+    more: Array,
+    checkpoints: CheckpointDir,
+    console: Console,
+) -> Pipeline:
     """Return the steps after the extractor, trained on features. ``more`` have no transcripts."""
-    rest, console = recipe.model[1:], workshop.console
+    rest = recipe.model[1:]
     if not len(more):
-        return workshop.fit(rest, X, y)
+        return checkpoints.fit(rest, X, y)
     console.note("Training, recognising the untranscribed speech, and training again ...")
     trainer = SelfTrainer(rest).fit(object_array([*X, *more]), [*y, *[None] * len(more)])
     for done in trainer.rounds_:
@@ -101,29 +107,26 @@ def _fit(recipe: Recipe, X: Array, y: Sequence[str], more: Array, workshop: Work
 
 
 def _estimate(
-    options: argparse.Namespace, items: Sequence[Item], X: Array, more: Array, workshop: Workshop
+    options: argparse.Namespace,
+    items: Sequence[Item],
+    X: Array,
+    more: Array,
+    checkpoints: CheckpointDir,
+    console: Console,
 ) -> None:
     """Train without some of the speech, and print the errors on it."""
-    held = hold_out.hold_out(items, _seconds(X), options.hold_out)
-    y, used = object_array([item.text for item in items]), ~held.mask
-    workshop.console.note(f"Holding out {held.summary}")
+    audio, y = [item.audio for item in items], object_array([item.text for item in items])
+    mask, unit = choose_held_out(audio, _seconds(X), options.hold_out)
+    summary, rest = hold_out.describe(mask, unit, _seconds(X), audio), list(y[~mask])
+    console.note(f"Holding out {summary}")
     with warnings.catch_warnings(action="ignore"):  # the last training repeats them
-        model = _fit(choose(list(y[used]), options), X[used], list(y[used]), more, workshop)
-        heard = model.predict(X[held.mask])
-    print(hold_out.report(held, list(y[held.mask]), list(heard), list(y[used])), flush=True)
-    workshop.console.note("Training on everything")
+        model = _fit(choose(rest, options), X[~mask], rest, more, checkpoints, console)
+        hypotheses = model.predict(X[mask])
+    print(hold_out.report(summary, list(y[mask]), list(hypotheses), rest), flush=True)
+    console.note("Training on everything")
 
 
-def _find_poor_fits(model: Pipeline, items: Sequence[Item], X: Array, fits: Fits) -> None:
-    with fits.console.progress("Checking transcripts", len(items)) as advance:
-        for batch in speaker_batches(list(X)):
-            found = unwrap(model).misfits(X[batch], [items[i].text for i in batch])
-            for k, (misfit, seconds) in found.items():
-                fits.add(items[batch[k]], misfit, fits_poorly(misfit, seconds))
-            advance(len(batch))
-
-
-def _train(options: argparse.Namespace, workshop: Workshop, console: Console) -> Fits:
+def _train(options: argparse.Namespace, checkpoints: CheckpointDir, console: Console) -> Fits:
     read_spelling(options)
     corpus = read_inputs(options, console, letters=options.rules or ())
     protect(options.output, corpus.items)
@@ -144,7 +147,7 @@ def _train(options: argparse.Namespace, workshop: Workshop, console: Console) ->
     name, extractor = recipe.model.steps[0]
     extractor.fit([item.audio for item in items])
     title = "Encoding" if options.encoder else "Reading audio"
-    items, X = _features(title, extractor, items, workshop)
+    items, X = _features(title, extractor, items, checkpoints, console)
     y, seconds = [str(item.text) for item in items], sum(_seconds(X))
     rate = getattr(extractor, "sample_rate_", None)
     sizes = (
@@ -156,17 +159,22 @@ def _train(options: argparse.Namespace, workshop: Workshop, console: Console) ->
     console.note(f"Corpus: {', '.join(sizes)}\nModel: {recipe.summary}")
     for hint in hints(recipe, y, seconds, options):
         console.note(hint)
-    more = _features(title, extractor, spare, workshop)[1] if spare else np.empty(0, object)
+    more = (
+        _features(title, extractor, spare, checkpoints, console)[1]
+        if spare
+        else np.empty(0, object)
+    )
     if len(more):
         console.note(
             f"Untranscribed: {count(len(more), 'segment')}, {duration(sum(_seconds(more)))}"
         )
 
     if options.hold_out:
-        _estimate(options, items, X, more, workshop)
-    rest = _fit(recipe, X, y, more, workshop)
+        _estimate(options, items, X, more, checkpoints, console)
+    rest = _fit(recipe, X, y, more, checkpoints, console)
     try_out(model := Pipeline([(name, extractor), *rest.steps]))
-    _find_poor_fits(rest, items, X, fits)
+    for index, misfit, is_poor in rank_transcripts(rest, X, y):
+        fits.add(items[index], misfit, is_poor)
     save(model, options.output)
     return fits
 
@@ -177,16 +185,9 @@ def run(options: argparse.Namespace, console: Console) -> int:
     output = options.output
     if output == "-" or (os.path.exists(output) and not os.path.isfile(output)):
         raise ValueError(f"Cannot write a model to {output}. Give a file name.")
-    workshop = Workshop(Path(f"{output}.partial"), console)
-    workshop.clear(keep_stages=not options.restart)
-    try:
-        fits = _train(options, workshop, console)
-    except BaseException:
-        workshop.clear(keep_stages=True)
-        if any(workshop.folder.glob("*.stage")):
-            console.note(f"Finished stages are in {workshop.folder}: run again to resume.")
-        raise
-    workshop.clear()
+    style: Any = {"report": console.note, "verbose": int(console.draws_bars)}
+    with CheckpointDir(f"{output}.partial", restart=options.restart, **style) as checkpoints:
+        fits = _train(options, checkpoints, console)
     fits.report(always=True)
     console.note(f"Wrote {output}")
     return 0

@@ -1,4 +1,4 @@
-"""``--plain``: transcripts without capitals and punctuation."""
+"""Transcripts without capitals and punctuation."""
 
 import unicodedata
 from collections import defaultdict
@@ -70,3 +70,27 @@ class Plain:
             f"{'; ...' if len(merges) > _SHOWN else '.'} If they are, give each with its sound "
             "in a file for 'train --letters', on lines such as \"' ʔ\"."
         )
+
+
+def plain_spelling(texts: Iterable[str], letters: Iterable[str] = ()) -> list[str]:
+    """Drop capitals, and punctuation at either end of a word, as the option ``--plain`` does.
+
+    Parameters
+    ----------
+    texts : sequence of str
+        Transcripts.
+    letters : sequence of str, optional
+        Marks that stand for sounds, or groups of letters with such marks. They are kept.
+
+    Returns
+    -------
+    list of str
+
+    Examples
+    --------
+    >>> plain_spelling(["“Ari, ari!”", "Ka' [laugh]."], letters=["'"])
+    ['ari ari', "ka' [laugh]"]
+    """
+    if isinstance(texts, str):
+        raise TypeError("plain_spelling takes a list of transcripts. Put this one in a list.")
+    return list(map(Plain(texts := list(texts), letters), texts))
