@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -69,6 +69,38 @@ def n_shared(a: Sequence[str], b: Sequence[str]) -> int:
     return next(
         (i for i, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), min(len(a), len(b))
     )
+
+
+def is_clutter(name: str) -> bool:
+    """Tell hidden files and what archivers and office programs leave behind."""
+    return name.startswith((".", "~$")) or name == "__MACOSX"
+
+
+def _walk(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
+    for entry in sorted(os.scandir(folder), key=lambda entry: nfc(entry.name)):
+        path = Path(entry.path)
+        if is_clutter(entry.name):
+            continue
+        if not os.path.isdir(path):
+            yield path
+        elif not entry.is_symlink():
+            yield from _walk(path, (*above, above[-1] / entry.name))
+        else:
+            real = path.resolve()
+            leads_up = any(other.is_relative_to(real) for other in above)
+            is_inside = real.is_relative_to(above[0]) and not any(
+                map(is_clutter, real.relative_to(above[0]).parts)
+            )
+            if not leads_up and not is_inside:
+                yield from _walk(path, (*above, real))
+
+
+def all_files(folder: Path) -> list[Path]:
+    """Return the files below a folder, sorted by name.
+
+    A link to a folder is followed unless it leads up, or to what is listed anyway.
+    """
+    return list(_walk(folder, (folder.resolve(), Path(os.path.abspath(folder)), folder.resolve())))
 
 
 def _by_name(folder: Path) -> dict[str, list[Path]]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from statistics import median
 
 from skhmtsr._annotations.formats import BY_PREFERENCE
+from skhmtsr._annotations.pairing import Pair
 from skhmtsr._annotations.records import Annotation, Interval, Tier
 from skhmtsr._annotations.spans import covered, gaps, overlapping, shared
 from skhmtsr._annotations.tier_names import Role, speaker_in_name
@@ -24,7 +25,6 @@ from skhmtsr._annotations.tiers import (
 )
 from skhmtsr._audio.files import file_rate
 from skhmtsr.datasets._entries import Corpus, Entry, some
-from skhmtsr.datasets._pairing import Pair
 from skhmtsr.datasets._times import length_of
 
 _SHORTEST_GAP = 1.0

@@ -15,10 +15,11 @@ from skhmtsr._annotations.formats import (
     is_tiered,
     timed_text,
 )
+from skhmtsr._audio.suffixes import AUDIO_SUFFIXES, is_recording
+from skhmtsr._data.finder import all_files, is_clutter
 from skhmtsr._data.items import object_array
 from skhmtsr._data.text import PathLike, read_text
 from skhmtsr.datasets._entries import Corpus, to_bunch, untranscribed_utterances
-from skhmtsr.datasets._files import AUDIO_SUFFIXES, all_files, is_clutter, is_recording
 from skhmtsr.datasets._folders import Options, annotation_beside, read_folder, read_one
 from skhmtsr.datasets._manifest import manifest_columns, read_manifest
 from skhmtsr.datasets._times import impossible_times

@@ -14,10 +14,10 @@ from pathlib import Path
 import soundfile
 from sklearn.utils import Bunch
 
+from skhmtsr._audio.suffixes import AUDIO_SUFFIXES
 from skhmtsr._data.text import PathLike, read_text
 from skhmtsr._language.lexicon import Lexicon
 from skhmtsr.datasets._corpus import load_corpus
-from skhmtsr.datasets._files import AUDIO_SUFFIXES
 from skhmtsr.datasets._fsdd import load_fsdd
 
 _MAX_BYTES = 2**30  # of an archive, packed or unpacked

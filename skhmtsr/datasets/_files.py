@@ -3,65 +3,12 @@
 import importlib.util
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from skhmtsr._audio.formats.media import INSTALL_HINT
-from skhmtsr._data.finder import FileFinder, relocated
-from skhmtsr._data.text import nfc
-
-AUDIO_SUFFIXES = (
-    *(".wav", ".flac", ".ogg", ".opus", ".oga", ".mp3"),
-    *(".sph", ".nist", ".aif", ".aiff", ".au", ".caf", ".aifc", ".w64", ".rf64", ".bwf", ".mp2"),
-)
-# What phones, cameras and meeting programs record, sound before video. These need PyAV.
-MEDIA_SUFFIXES = (
-    *(".m4a", ".aac", ".wma", ".amr", ".mka", ".weba", ".webm", ".3gp", ".3gpp"),
-    *(".mp4", ".m4v", ".mov", ".mkv", ".avi", ".wmv", ".mpg", ".mpeg", ".mts", ".m2ts", ".ogv"),
-)
-RECORDING_SUFFIXES = AUDIO_SUFFIXES + MEDIA_SUFFIXES
-
-
-def is_clutter(name: str) -> bool:
-    """Tell hidden files and what archivers and office programs leave behind."""
-    return name.startswith((".", "~$")) or name == "__MACOSX"
-
-
-def _walk(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
-    for entry in sorted(os.scandir(folder), key=lambda entry: nfc(entry.name)):
-        path = Path(entry.path)
-        if is_clutter(entry.name):
-            continue
-        if not os.path.isdir(path):
-            yield path
-        elif not entry.is_symlink():
-            yield from _walk(path, (*above, above[-1] / entry.name))
-        else:
-            real = path.resolve()
-            leads_up = any(other.is_relative_to(real) for other in above)
-            is_inside = real.is_relative_to(above[0]) and not any(
-                map(is_clutter, real.relative_to(above[0]).parts)
-            )
-            if not leads_up and not is_inside:
-                yield from _walk(path, (*above, real))
-
-
-def all_files(folder: Path) -> list[Path]:
-    """Return the files below a folder, sorted by name.
-
-    A link to a folder is followed unless it leads up, or to what is listed anyway.
-    """
-    return list(_walk(folder, (folder.resolve(), Path(os.path.abspath(folder)), folder.resolve())))
-
-
-def is_recording(path: Path) -> bool:
-    """Tell audio and video by their suffix."""
-    return path.suffix.lower() in RECORDING_SUFFIXES
-
-
-def needs_pyav(path: Path) -> bool:
-    """Tell M4A, WebM and video by their suffix."""
-    return path.suffix.lower() in MEDIA_SUFFIXES
+from skhmtsr._audio.suffixes import RECORDING_SUFFIXES, is_recording, needs_pyav
+from skhmtsr._data.finder import FileFinder, all_files, relocated
 
 
 def recordings_among(files: Sequence[Path]) -> list[Path]:

@@ -18,16 +18,17 @@ from skhmtsr._annotations.formats import (
     timed_text,
 )
 from skhmtsr._annotations.labels import has_stray_times
+from skhmtsr._annotations.pairing import Pair, Recordings, by_recording, no_recording
 from skhmtsr._annotations.records import Annotation
 from skhmtsr._annotations.tier_names import Role
 from skhmtsr._annotations.tiers import PAUSES, listing, speech_tiers
+from skhmtsr._audio.suffixes import needs_pyav
 from skhmtsr._data.finder import FileFinder, name_key
 from skhmtsr._data.text import nfc, read_text, split_words
 from skhmtsr.datasets._annotated import read_annotated
 from skhmtsr.datasets._entries import Corpus, Entry, some
-from skhmtsr.datasets._files import needs_pyav, readable, recordings_among
+from skhmtsr.datasets._files import readable, recordings_among
 from skhmtsr.datasets._lists import in_lists, in_other_folder
-from skhmtsr.datasets._pairing import Pair, Recordings, by_recording, link_names
 
 _CLIP_SECONDS = 30
 _HTK_CLIP = 60e7  # in units of 100 ns
@@ -139,12 +140,6 @@ def _other_annotations(
             with contextlib.suppress(*(() if stem in stems else (ValueError, OSError))):
                 if annotation := _sniffed(path, options.encoding):
                     yield annotation
-
-
-def no_recording(annotation: Annotation) -> str:
-    """Say that an annotation's recording is missing, and what to do."""
-    names = " or ".join(link_names(annotation)[:3]) or f"{annotation.path.stem}.wav"
-    return f"{annotation.path} has no recording. Put {names} beside it"
 
 
 def no_transcription(annotation: Annotation) -> ValueError:

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 from skhmtsr._annotations.formats import TRANSCRIPT_SUFFIXES
+from skhmtsr._audio.suffixes import RECORDING_SUFFIXES
 from skhmtsr._data.finder import name_key
 from skhmtsr._data.text import numbered_lines
-from skhmtsr.datasets._files import RECORDING_SUFFIXES
 
 _LIST_NAME = re.compile(r"trans|text|prompt|sentence|metadata|manifest", re.IGNORECASE)
 _LIST_SUFFIXES = ("", ".txt", ".tsv", ".csv")

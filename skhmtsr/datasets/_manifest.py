@@ -11,6 +11,7 @@ from pathlib import Path
 
 from skhmtsr._audio.channels import channel_indices
 from skhmtsr._audio.files import file_rate
+from skhmtsr._audio.suffixes import RECORDING_SUFFIXES
 from skhmtsr._data.finder import FileFinder
 from skhmtsr._data.tables import (
     DELIMITERS,
@@ -23,7 +24,7 @@ from skhmtsr._data.tables import (
 )
 from skhmtsr._data.text import nfc, read_text
 from skhmtsr.datasets._entries import Corpus, Entry
-from skhmtsr.datasets._files import RECORDING_SUFFIXES, located
+from skhmtsr.datasets._files import located
 
 # Header spellings, reduced to lower-case letters. Where a file has two, the earlier one counts.
 _SPELLINGS = {

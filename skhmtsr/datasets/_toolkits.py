@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from skhmtsr._audio.channels import channel_indices
+from skhmtsr._audio.suffixes import AUDIO_SUFFIXES
 from skhmtsr._data.finder import FileFinder
 from skhmtsr._data.kaldi_tables import Table, read_scp, read_table, recipe_finder, recipe_roots
 from skhmtsr._data.tables import seconds
 from skhmtsr._data.text import numbered_lines, split_words
 from skhmtsr.datasets._entries import Corpus, Entry
-from skhmtsr.datasets._files import AUDIO_SUFFIXES, located
+from skhmtsr.datasets._files import located
 
 _SPHINX_SILENCES = ("<s>", "</s>", "<sil>")
 

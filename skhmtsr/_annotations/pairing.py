@@ -13,9 +13,9 @@ from urllib.parse import unquote
 
 from skhmtsr._annotations.formats import is_tiered
 from skhmtsr._annotations.records import Annotation, Media, Tier
-from skhmtsr._data.finder import n_shared, name_key
+from skhmtsr._audio.suffixes import RECORDING_SUFFIXES, is_recording, needs_pyav
+from skhmtsr._data.finder import is_clutter, n_shared, name_key
 from skhmtsr._data.text import nfc
-from skhmtsr.datasets._files import RECORDING_SUFFIXES, is_clutter, is_recording, needs_pyav
 
 _MAX_NEIGHBOURS = 200
 _MEDIA_FOLDER = re.compile(r"audio|wav|media|sound|record|video|mp3|clip", re.IGNORECASE)
@@ -177,3 +177,9 @@ def link_names(annotation: Annotation) -> list[str]:
     """Return the names of the files that an annotation links."""
     names = (_paths(link)[-1].name for media in annotation.media for link in media.links)
     return list(dict.fromkeys(names))
+
+
+def no_recording(annotation: Annotation) -> str:
+    """Say that an annotation's recording is missing, and what to do."""
+    names = " or ".join(link_names(annotation)[:3]) or f"{annotation.path.stem}.wav"
+    return f"{annotation.path} has no recording. Put {names} beside it"
