@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from skhmtsr._annotations import ctm, eaf, json_output, labels, subtitles, table, textgrid
+from skhmtsr._annotations import ctm, eaf, json_output, labels, rttm, subtitles, table, textgrid
 from skhmtsr._annotations.records import Annotation, Draft
 from skhmtsr._data.text import PathLike, read_text
 
@@ -30,6 +30,7 @@ FORMATS = {
     "vtt": Format(".vtt", subtitles.read_subtitles, subtitles.vtt_text),
     "srt": Format(".srt", subtitles.read_subtitles, subtitles.srt_text),
     "ctm": Format(".ctm", write=ctm.draft_ctm),
+    "rttm": Format(".rttm", write=rttm.draft_rttm),
     "json": Format(".json", write=json_output.draft_json),
 }
 

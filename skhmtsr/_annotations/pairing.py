@@ -157,6 +157,12 @@ class Recordings:
         return None
 
 
+def pair_of(annotation: Annotation) -> Pair | None:
+    """Return a lone annotation with its recording, which is looked for in and near its folder."""
+    folder = annotation.path.absolute().parent
+    return Recordings(folder, sorted(folder.iterdir())).pair(annotation)
+
+
 def _suffixes(media: Media) -> set[str]:
     return {path.suffix.lower() for link in media.links for path in _paths(link)}
 

@@ -17,6 +17,7 @@ class Interval(NamedTuple):
     line: int
     speaker: str | None = None
     recording: str | None = None  # named by a table that covers several
+    is_unchecked: bool = False  # a recogniser wrote it, and nobody has changed or confirmed it
 
 
 @dataclass(eq=False)

@@ -8,12 +8,13 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from skhmtsr._annotations import trigraphs
 from skhmtsr._annotations.records import Annotation, Draft, Interval, Tier
 from skhmtsr._annotations.segments import DECIMALS, Segment, lanes, parts_of
 from skhmtsr._data.text import read_text
 
 # The second form of string is from scripts that do not double the quotes inside it.
-_TOKEN = re.compile(
+TOKEN = re.compile(
     r'"(?P<string>(?:[^"]++|"")*+)"(?!\S)|"(?P<loose>[^\n]*)"[ \t]*+$|![^\n]*|\[[^\]\n]{0,20}\]'
     r"|(?P<number>[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d{1,3})?)s?(?![^\s!])"
     r'|(?P<broken>"[^\n]*|[-+]?\d\S*)|[^\s=]+',
@@ -23,14 +24,21 @@ _SHORTEST_GRID = 0.001  # Praat refuses a grid without length
 _SAVE = "In Praat, use 'Save as text file'."
 
 
+def unquoted(raw: str, has_trigraphs: bool = True) -> str:
+    """Return the text of a string, given what stands between its quotes."""
+    text = raw.replace('""', '"')
+    return (trigraphs.decoded(text) if has_trigraphs else text).strip()
+
+
 class _Tokens:
     def __init__(self, path: Path, text: str) -> None:
         self._path, self.line = path, 1
         self._tokens = self._scan(text)
+        self._has_trigraphs = trigraphs.has_trigraphs(text)
 
     def _scan(self, text: str) -> Iterator[tuple[str, str]]:
         position = 0
-        for match in _TOKEN.finditer(text):
+        for match in TOKEN.finditer(text):
             if kind := match.lastgroup:
                 self.line += text.count("\n", position, match.start())
                 position = match.start()
@@ -47,7 +55,7 @@ class _Tokens:
         return value
 
     def string(self, what: str) -> str:
-        return self._next("string", what + " in quotes").replace('""', '"').strip()
+        return unquoted(self._next("string", what + " in quotes"), self._has_trigraphs)
 
     def number(self, what: str) -> float:
         if abs(value := float(self._next("number", what))) > 1e9:
@@ -128,20 +136,21 @@ def _span(start: float, end: float, indent: str) -> Iterator[str]:
     yield f"{indent}xmax = {end:.{DECIMALS}f} "
 
 
-def _quoted(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"'
+def quoted(text: str) -> str:
+    """Return text as a string in the file."""
+    return '"' + trigraphs.escaped(text).replace('"', '""') + '"'
 
 
 def _tier_lines(name: str, segments: Sequence[Segment], duration: float) -> Iterator[str]:
     intervals = _intervals(segments, duration)
     yield '        class = "IntervalTier" '
-    yield f"        name = {_quoted(name)} "
+    yield f"        name = {quoted(name)} "
     yield from _span(0, duration, " " * 8)
     yield f"        intervals: size = {len(intervals)} "
     for number, (start, end, label) in enumerate(intervals, 1):
         yield f"        intervals [{number}]:"
         yield from _span(start, end, " " * 12)
-        yield f"            text = {_quoted(label)} "
+        yield f"            text = {quoted(label)} "
 
 
 def textgrid_text(tiers: Mapping[str, Sequence[Segment]], duration: float) -> str:

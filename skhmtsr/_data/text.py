@@ -92,7 +92,7 @@ def _is_utf8(data: bytes) -> bool:
         return False
 
 
-def _encoding_of(data: bytes, named: str | None) -> str:
+def encoding_of(data: bytes, named: str | None) -> str:
     """Return the encoding that the bytes show, or else the one that the user named."""
     if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
         return marked
@@ -141,7 +141,7 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
             f"{path} is a workbook, a document or an archive, not a text file. Save it as CSV or "
             "as plain text."
         )
-    encoding = _encoding_of(data, encoding)
+    encoding = encoding_of(data, encoding)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

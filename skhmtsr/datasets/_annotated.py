@@ -132,7 +132,7 @@ def _entries(chosen: _Chosen, length: float | None, by_name: bool, lost: list[st
     entries = []
     for tier in chosen.tiers:
         speaker = speaker_of(tier) or (speaker_in_name(tier) if by_name else None)
-        for start, end, text, line, voice, _ in utterances_of(tier):
+        for start, end, text, line, voice, *_ in utterances_of(tier):
             where, start = f"{annotation.path}, line {line}", max(start, 0.0)
             if end <= start:
                 lost.append(f"{where}, which does not end after it starts")
