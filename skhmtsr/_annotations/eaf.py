@@ -6,7 +6,6 @@ or at an unaligned slot, are joined into one interval.
 
 import hashlib
 import math
-import mimetypes
 import os
 import re
 import xml.etree.ElementTree as ET
@@ -32,7 +31,14 @@ _SCHEMA = {
 }
 _INCLUDED = {"STEREOTYPE": "Included_In", "DESCRIPTION": "Within the parent's time, gaps allowed"}
 _TYPES = {"utterance": {}, "part": {"CONSTRAINTS": "Included_In"}}
-_MEDIA_TYPES = {".wav": "audio/x-wav", ".m4a": "audio/mp4"}  # as ELAN writes them
+# ELAN shows a waveform only for "audio/x-wav" and "audio/*", which all other sound gets.
+_MEDIA_TYPES = {
+    "audio/x-wav": (".wav", ".bwf"),
+    "video/mp4": (".mp4", ".m4v"),
+    "video/mpeg": (".mpg", ".mpeg"),
+    "video/quicktime": (".mov",),
+    "video/*": (".avi", ".wmv", ".mkv", ".webm", ".3gp", ".3gpp", ".mts", ".m2ts", ".ogv"),
+}
 
 
 @dataclass(eq=False)
@@ -270,18 +276,29 @@ def is_untouched_draft(data: bytes) -> bool:
     return found is not None and found[0] == _digest(data)
 
 
-def _url(path: str) -> str:
-    """ELAN leaves spaces and letters as they are, so escape only what would break a URL."""
-    return re.sub(r"[%#?\[\]\x00-\x1f]", lambda c: f"%{ord(c[0]):02X}", path.replace(os.sep, "/"))
+def linked_recordings(path: Path) -> list[Path]:
+    """Return the recordings that are where a file's links say. A damaged file has none."""
+    try:
+        links = [link for media in read_eaf(path, None).media for link in media.links]
+    except ValueError:
+        return []
+    local = (re.sub(r"^file:///(?=[A-Za-z]:)|^file://(?=/)", "", link) for link in links)
+    return [path.parent / name for name in local if os.path.isfile(path.parent / name)]
+
+
+def file_url(absolute: str) -> str:
+    """Return a path as ELAN links it. ELAN never decodes a percent escape, so there is none."""
+    path = absolute.replace("\\", "/") if re.match(r"[A-Za-z]:|\\\\", absolute) else absolute
+    return f"file:{path}" if re.match("//[^/]", path) else f"file:///{path.lstrip('/')}"
 
 
 def _media_link(media: str, folder: Path) -> dict[str, str]:
-    absolute = os.path.abspath(media)
-    kind = _MEDIA_TYPES.get(Path(media).suffix.lower()) or mimetypes.guess_type(absolute)[0]
-    link = {"MEDIA_URL": f"file:///{_url(absolute).lstrip('/')}", "MIME_TYPE": kind or "audio/*"}
+    absolute, suffix = os.path.abspath(media), Path(media).suffix.lower()
+    kind = next((kind for kind, known in _MEDIA_TYPES.items() if suffix in known), "audio/*")
+    link = {"MEDIA_URL": file_url(absolute), "MIME_TYPE": kind}
     source = Path(os.path.realpath(os.path.dirname(absolute)), os.path.basename(absolute))
     try:
-        relative = _url(os.path.relpath(source, os.path.realpath(folder)))
+        relative = os.path.relpath(source, os.path.realpath(folder)).replace(os.sep, "/")
     except ValueError:  # another drive
         return link
     return link | {"RELATIVE_MEDIA_URL": relative if relative[:3] == "../" else f"./{relative}"}

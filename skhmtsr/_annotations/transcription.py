@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from skhmtsr._annotations.eaf import is_untouched_draft
 from skhmtsr._annotations.formats import ANNOTATIONS, SUFFIXES, WRITERS, format_named
+from skhmtsr._annotations.guard import write_guarded
 from skhmtsr._annotations.records import Draft
 from skhmtsr._annotations.results import Alignment, Hypothesis, Result
 from skhmtsr._annotations.segments import Phrase, Segment, shifted
@@ -22,14 +22,6 @@ def lies_beside(path: PathLike, audio: PathLike) -> bool:
     a, b = (Path(os.path.abspath(name)) for name in (path, audio))
     same_name = name_key(a.stem) == name_key(b.stem)
     return same_name and os.path.realpath(a.parent) == os.path.realpath(b.parent)
-
-
-def refusal_to_overwrite(path: PathLike) -> FileExistsError:
-    """Return the error for a file that may hold somebody's work."""
-    return FileExistsError(
-        f"{path} exists and may hold your own work, so it is not overwritten. Give another "
-        "name, or remove it first."
-    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,8 +78,8 @@ class Transcription(Result):
         Raises
         ------
         FileExistsError
-            Rather than replace an annotation file, or the transcript beside the recording. An
-            ``.eaf`` that this method wrote is replaced as long as nobody has edited it.
+            Rather than replace an annotation file, or the transcript beside the recording. One
+            that this method wrote is replaced as long as nobody has edited it.
         """
         form = format_named(path)
         if form is None:
@@ -95,7 +87,11 @@ class Transcription(Result):
                 f"Cannot tell a format from the name {path}. End it in one of "
                 f"{', '.join(SUFFIXES.values())}."
             )
-        write_transcription(self, path, form)
+        data = rendered(self, form, path)
+        if form in ANNOTATIONS or (form == "text" and self.path and lies_beside(path, self.path)):
+            return write_guarded(path, data)
+        with atomic_write(path) as file:
+            file.write(data)
 
 
 def as_draft(result: Transcription, path: PathLike, level: str = "words") -> Draft:
@@ -109,30 +105,6 @@ def as_draft(result: Transcription, path: PathLike, level: str = "words") -> Dra
 def rendered(result: Transcription, form: str, path: PathLike, tier: str = "words") -> bytes:
     """Return the file that is to lie at ``path``. ``tier`` is what CTM lists."""
     return WRITERS[form](as_draft(result, path, tier)).encode(errors="backslashreplace")
-
-
-def may_hold_work(path: PathLike, audio: PathLike | None) -> bool:
-    """Tell whether a file exists that somebody may have written or corrected."""
-    if not os.path.isfile(path) or not os.path.getsize(path):
-        return False
-    form = format_named(path)
-    if form == "eaf":
-        return not is_untouched_draft(Path(path).read_bytes())
-    is_beside = audio is not None and lies_beside(path, audio)
-    return form in ANNOTATIONS or (is_beside and form not in ("ctm", "json"))
-
-
-def write_transcription(
-    result: Transcription, path: PathLike, form: str, tier: str = "words"
-) -> None:
-    """Write a file, unless that would lose somebody's work."""
-    data = rendered(result, form, path, tier)
-    if may_hold_work(path, result.path):
-        if Path(path).read_bytes() != data:
-            raise refusal_to_overwrite(path)
-        return
-    with atomic_write(path) as file:
-        file.write(data)
 
 
 def phrase_of(words: Sequence[Segment], start: float, end: float, **more: Any) -> Phrase:

@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from skhmtsr._annotations.ctm import draft_ctm
-from skhmtsr._annotations.formats import ANNOTATIONS, SUFFIXES, format_named
+from skhmtsr._annotations.folder import OutputFolder
+from skhmtsr._annotations.formats import ANNOTATIONS, SUFFIXES
+from skhmtsr._annotations.guard import write_guarded
 from skhmtsr._annotations.json_output import draft_record
 from skhmtsr._annotations.segments import distinct_fields
 from skhmtsr._annotations.transcription import (
     Transcription,
     as_draft,
     joined,
-    may_hold_work,
     rendered,
-    write_transcription,
 )
 from skhmtsr._audio.files import audio_duration
 from skhmtsr._cli.batches import Job
@@ -23,14 +23,13 @@ from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.inputs import Item, whole_recordings
 from skhmtsr._cli.outputs import (
     LINE_BREAKS,
-    check_output,
-    file_names,
+    guard_output,
     json_array,
     names_a_folder,
     opened,
-    option_files,
-    protect,
+    run_checksum,
 )
+from skhmtsr._data.receipts import checksum
 
 Recordings = dict[str, list[Item]]
 
@@ -55,45 +54,37 @@ def _transcriptions(job: Job, recordings: Recordings) -> Iterator[Transcription]
             parts = []
 
 
-def _is_up_to_date(path: Path, items: Sequence[Item], options: argparse.Namespace) -> bool:
-    sources = {name for item in items for name in (item.audio.data, item.source) if name}
-    sources |= {options.model, *option_files(options)}
-    try:
-        return path.stat().st_mtime >= max(map(os.path.getmtime, sources))
-    except OSError:
-        return False
+def report_left_out(folder: OutputFolder, console: Console) -> None:
+    """Say which files of an earlier run stay as they are."""
+    if folder.finished:
+        console.note(
+            f"Kept the files of {count(len(folder.finished), 'recording')} in {folder.path}, which "
+            "were made with the same model and options. To redo them, give --restart."
+        )
+    if folder.protected:
+        console.warning(folder.describe_protected())
 
 
 def _to_folder(
     job: Job, recordings: Recordings, form: str, tier: str, options: argparse.Namespace
 ) -> None:
-    folder, console = Path(options.output), job.console
-    paths = {name: folder / file for name, file in file_names(recordings, SUFFIXES[form]).items()}
-    finished, protected = [], []
-    for name, items in recordings.items():
-        if not options.restart and _is_up_to_date(paths[name], items, options):
-            finished.append(name)
-        elif may_hold_work(paths[name], items[0].audio.data):
-            protected.append(name)
-        else:
-            protect(str(paths[name]), items)
-    if finished:
-        console.note(
-            f"Kept the files of {count(len(finished), 'recording')} in {folder}, which are newer "
-            "than the model and the audio. To redo them, give --restart."
+    folder, n_written = OutputFolder(options.output, SUFFIXES[form], restart=options.restart), 0
+    pending = {
+        name: items
+        for name, items in recordings.items()
+        if folder.claim(
+            name,
+            items[0].audio.data,
+            checksum(form, tier, run_checksum(options, items)),
+            inputs=[item.source for item in items],
         )
-    if protected:
-        console.warning(
-            f"Left out {count(len(protected), 'recording')} whose file may hold your own work, "
-            f"such as {paths[protected[0]]}. Give another folder, or remove the files first."
-        )
-    left_out, n_written = {*finished, *protected}, 0
-    if pending := {name: items for name, items in recordings.items() if name not in left_out}:
-        folder.mkdir(parents=True, exist_ok=True)
-        for result in _transcriptions(job, pending):
-            write_transcription(result, paths[str(result.id)], form, tier)
-            n_written += 1
-    console.note(f"Wrote {count(n_written, 'file')} to {folder}")
+    }
+    report_left_out(folder, job.console)
+    for result in _transcriptions(job, pending) if pending else ():
+        name = str(result.id)
+        folder.write(name, rendered(result, form, folder.paths[name], tier))
+        n_written += 1
+    job.console.note(f"Wrote {count(n_written, 'file')} to {folder.path}")
 
 
 def _lines(result: Transcription, name: str) -> str:
@@ -131,24 +122,22 @@ def write_by_recording(
     recordings, console, path = _grouped(items), job.console, options.output
     if goes_to_folder(options):
         return _to_folder(job, recordings, form, tier, options)
-    check_output(path, options)
+    guard_output(path, options, items)
     is_named = path not in (None, "-") and len(options.inputs) == 1
     is_lone = is_named and items[0].audio.data == str(Path(options.inputs[0]).absolute())
     if form not in ANNOTATIONS and not is_lone:
-        protect(path, items)
         return _to_one_list(job, recordings, form, tier, path)
     if len(recordings) > 1:
         raise ValueError(
             f"A {SUFFIXES[form]} file holds one recording, not {len(recordings)}. Give -o a "
             f"folder, with --format {form}."
         )
-    protect(path, items, is_draft=format_named(path or "") in ANNOTATIONS)
     for result in _transcriptions(job, recordings):
         if path in (None, "-"):
             with opened(None) as write:
                 write(rendered(result, form, "stdout", tier).decode())
         else:
-            write_transcription(result, path, form, tier)
+            write_guarded(path, rendered(result, form, path, tier))
             _report(result, path, console)
 
 

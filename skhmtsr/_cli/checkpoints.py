@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import hashlib
 import json
 import os
 from collections.abc import Callable, Iterator
@@ -14,14 +13,13 @@ from skhmtsr._annotations.results import Alignment, Hypothesis
 from skhmtsr._annotations.segments import Phrase, Segment
 from skhmtsr._cli.console import Console
 from skhmtsr._cli.inputs import Item
-from skhmtsr._cli.outputs import names_a_folder, option_files
-from skhmtsr._core.version import __version__
+from skhmtsr._cli.outputs import names_a_folder, run_checksum
 from skhmtsr._data.atomic import write_text
+from skhmtsr._data.receipts import checksum
 
 Work = Callable[[Item], Any]
 
 _CLASSES = {cls.__name__: cls for cls in (Alignment, Hypothesis, Phrase, Segment)}
-_INCIDENTAL = ("inputs", "jobs", "quiet", "traceback", "restart", "run")
 
 
 def _as_json(value: Any) -> Any:
@@ -35,14 +33,6 @@ def _from_json(record: dict[str, Any]) -> Any:
     return cls(**{name: tuple(v) if isinstance(v, list) else v for name, v in record.items()})
 
 
-def _key(item: Item, options: argparse.Namespace) -> str:
-    """Return a name for all that a result depends on."""
-    files = map(os.stat, (options.model, item.audio.data, *option_files(options)))
-    given = sorted((k, v) for k, v in vars(options).items() if k not in _INCIDENTAL)
-    state = __version__, item, given, [(file.st_size, file.st_mtime_ns) for file in files]
-    return hashlib.sha256(ascii(state).encode()).hexdigest()[:24]
-
-
 @contextlib.contextmanager
 def resumable(work: Work, options: argparse.Namespace, console: Console) -> Iterator[Work]:
     """Yield ``work`` with its results kept in ``OUTPUT.partial``, which success removes."""
@@ -54,7 +44,7 @@ def resumable(work: Work, options: argparse.Namespace, console: Console) -> Iter
     folder = Path(f"{output}.partial")
 
     def kept(item: Item) -> Any:
-        path = folder / f"{_key(item, options)}.result"
+        path = folder / f"{checksum(item.id, run_checksum(options, [item]))}.result"
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             if not options.restart:
                 result = json.loads(path.read_bytes(), object_hook=_from_json)

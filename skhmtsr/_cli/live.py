@@ -11,13 +11,13 @@ import numpy as np
 
 from skhmtsr._annotations.ctm import ctm_text
 from skhmtsr._annotations.formats import ANNOTATIONS
+from skhmtsr._annotations.guard import write_guarded
 from skhmtsr._annotations.json_output import segment_record
 from skhmtsr._annotations.segments import Phrase, Segment
 from skhmtsr._annotations.transcription import (
     Transcription,
     phrase_of,
     rendered,
-    write_transcription,
 )
 from skhmtsr._cli.console import Console
 from skhmtsr._cli.outputs import opened
@@ -36,13 +36,13 @@ def _skip_wav_header(source: Any, rate: int) -> None:
     while len(head := source.read(8)) == 8 and head[:4] != b"data":
         size = int.from_bytes(head[4:], "little")
         body = source.read(min(size + size % 2, 1 << 20))
-        channels, said, bits = (
+        channels, its_rate, bits = (
             int.from_bytes(body[a:b], "little") for a, b in ((2, 4), (4, 8), (14, 16))
         )
-        if head[:4] == b"fmt " and (channels, said, bits) != (1, rate, 16):
+        if head[:4] == b"fmt " and (channels, its_rate, bits) != (1, rate, 16):
             raise ValueError(
                 f"The standard input is a WAV file with {channels} channel(s) of {bits} bits at "
-                f"{said} Hz, not one of 16 bits at --rate {rate}. Convert it: {_FFMPEG}"
+                f"{its_rate} Hz, not one of 16 bits at --rate {rate}. Convert it: {_FFMPEG}"
             )
 
 
@@ -80,9 +80,9 @@ def _utterances(stream: Stream, rate: int, shows_partial: bool) -> Iterator[Word
             so_far = stream.accept(chunk)
             sys.stderr.write(clear)
             sys.stderr.flush()
-            for found in stream.utterances[n_done:]:
-                n_done, n_words = n_done + 1, n_words + len(found.words)
-                yield found.words
+            for hypothesis in stream.utterances[n_done:]:
+                n_done, n_words = n_done + 1, n_words + len(hypothesis.words)
+                yield hypothesis.words
             if shows_partial:
                 room = shutil.get_terminal_size().columns - 1
                 sys.stderr.write(" ".join(so_far.split(" ")[n_words:])[-room:])
@@ -103,7 +103,7 @@ def listen(model: Any, form: str, options: argparse.Namespace, console: Console)
         phrases = tuple(map(_phrase, utterances))
         result = Transcription(phrases, phrases[-1].end if phrases else 0.0, _NAME)
         if path not in (None, "-"):
-            return write_transcription(result, path, form)
+            return write_guarded(path, rendered(result, form, path))
         sys.stdout.write(rendered(result, form, _NAME).decode())
         return
     with opened(path) as write:

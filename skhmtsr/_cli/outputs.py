@@ -7,25 +7,30 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from skhmtsr._annotations.ctm import ctm_text
-from skhmtsr._annotations.formats import ANNOTATIONS, format_named
+from skhmtsr._annotations.formats import SUFFIXES, WRITERS, format_named
+from skhmtsr._annotations.guard import guard, guarded_write, refuse_inputs
 from skhmtsr._annotations.json_output import rounded, segment_record
 from skhmtsr._annotations.results import Alignment, Hypothesis, tier_of
 from skhmtsr._annotations.segments import distinct_fields
-from skhmtsr._annotations.transcription import lies_beside, may_hold_work, refusal_to_overwrite
 from skhmtsr._cli.console import write_line
 from skhmtsr._cli.inputs import Item
-from skhmtsr._data.atomic import atomic_write
-from skhmtsr.datasets._files import is_recording
+from skhmtsr._core.version import __version__
+from skhmtsr._data.mapped import file_version
+from skhmtsr._data.receipts import checksum
 
 Results = Iterable[tuple[Item, Any]]
 
 LINE_BREAKS = "[\t\n\r\x0b\x0c\x1c-\x1e\x85\u2028\u2029]"
-_FILE_OPTIONS = ("lexicon", "lm", "grammar", "letters", "text_files", "untranscribed")
-_LONGEST_NAME = 200  # bytes
+_FILE_OPTIONS = ("lexicon", "lm", "grammar", "letters", "text_files", "untranscribed", "template")
+_INCIDENTAL = {"inputs", "output", "model", "run", "restart", "fits", "cache", "no_cache"}
+_INCIDENTAL |= {"jobs", "quiet", "verbose", "traceback"}
+# Names that promise no format, or just lines of text.
+_PLAIN = re.compile(r"|\.(tsv|tab|text|hyp\w*|out\w*|log|li?st|tra|trans|res\w*|tmp|new|v?\d+)")
 
 
 def option_files(options: argparse.Namespace) -> list[str]:
@@ -34,66 +39,43 @@ def option_files(options: argparse.Namespace) -> list[str]:
     return [name for names in given for name in ([names] if isinstance(names, str) else names)]
 
 
-def _refuse_inputs(path: str, inputs: Iterable[str | None]) -> None:
-    for name in set(inputs) if os.path.isfile(path) else ():
-        if name is not None and os.path.exists(name) and os.path.samefile(name, path):
-            raise ValueError(f"The output {path} is also an input. Give another name.")
+def guard_output(
+    path: str | None,
+    options: argparse.Namespace,
+    items: Sequence[Item] = (),
+    *,
+    replaces_model: bool = False,
+    in_place: bool = False,
+) -> None:
+    """Refuse a file that cannot be written, that is an input, or that may hold somebody's work.
+
+    Every command calls this for every file that it will write, before any long work. With
+    ``replaces_model`` an earlier model may be there, and with ``in_place`` even ``options.model``.
+    """
+    if path not in (None, "-"):
+        inputs = [*getattr(options, "inputs", ()), *option_files(options)]
+        inputs += [None if in_place else getattr(options, "model", None)]
+        inputs += [name for item in items for name in (item.audio.data, item.source)]
+        guard(str(path), inputs, replaces_model=replaces_model)
 
 
 def check_output(path: str | None, options: argparse.Namespace, *, in_place: bool = False) -> None:
-    """Refuse, before any long work, a file that cannot be written or that is one of the inputs."""
-    if path in (None, "-"):
-        return
-    path, model = str(path), None if in_place else getattr(options, "model", None)
-    folder = Path(os.path.realpath(path)).parent
-    if os.path.isdir(path):
-        raise IsADirectoryError(f"Cannot write {path}: it is a folder. Give a file name.")
-    if not os.path.exists(path) and not folder.is_dir():
-        raise FileNotFoundError(f"Cannot write {path}: create the folder {folder} first.")
-    _refuse_inputs(path, [*options.inputs, *option_files(options), model])
+    """Guard an output that may be a model."""
+    guard_output(path, options, replaces_model=path == options.output, in_place=in_place)
 
 
-def _is_earlier_output(path: str, items: Sequence[Item]) -> bool:
-    """Tell whether a file starts as the results of these utterances do."""
-    with open(path, "rb") as file:
-        start = file.read(1000).decode(errors="replace")
-    if start.startswith('File type = "ooTextFile"'):  # Praat itself writes no trailing zeros
-        return "\nxmin = 0.000000 \n" in start and 'name = "words" \n' in start[:300]
-    marks = tuple(f"{item.id}{mark}" for item in items for mark in ("\t", " 1 "))
-    return start.startswith(('[\n{"id": ', *marks))
+def protect(path: str | None, items: Sequence[Item]) -> None:
+    """Refuse an output that is one of the inputs."""
+    if path is not None:
+        refuse_inputs(path, (name for item in items for name in (item.audio.data, item.source)))
 
 
-def protect(path: str | None, items: Sequence[Item], *, is_draft: bool = False) -> None:
-    """Refuse to replace a recording, a transcript or an annotation file.
-
-    People correct a draft, so only an untouched one is replaced. Any other earlier output is.
-    """
-    if path is None or not os.path.isfile(path):
-        return
-    _refuse_inputs(path, (name for item in items for name in (item.audio.data, item.source)))
-    audio = next((i.audio.data for i in items if lies_beside(path, i.audio.data)), None)
-    folders = {Path(item.source).parent for item in items if item.source}
-    is_table = Path(path).name in ("text", "wav.scp", "segments", "utt2spk") and any(
-        os.path.samefile(folder, Path(path).parent) for folder in folders
-    )
-    if is_table or is_recording(Path(path)):
-        raise refusal_to_overwrite(path)
-    if may_hold_work(path, audio) and (is_draft or not _is_earlier_output(path, items)):
-        raise refusal_to_overwrite(path)
-
-
-def file_names(names: Iterable[str], suffix: str) -> dict[str, str]:
-    """Return file names that stay in their folder and are unique, on any file system."""
-    found, taken = {}, set[str]()
-    for name in names:
-        short = name.encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore")
-        stem = safe = re.sub(r'[\x00-\x1f<>:"/\\|?*]|^\.', "_", short)
-        number = 1
-        while safe.casefold() in taken:
-            safe = f"{stem}-{(number := number + 1)}"
-        taken.add(safe.casefold())
-        found[name] = safe + suffix
-    return found
+def run_checksum(options: argparse.Namespace, items: Sequence[Item]) -> str:
+    """Return a name for all that the results of some utterances depend on."""
+    given = sorted((k, v) for k, v in vars(options).items() if k not in _INCIDENTAL)
+    files = [options.model, *option_files(options), *sorted({item.audio.data for item in items})]
+    speech = [(replace(item.audio, id=None), item.text) for item in items]
+    return checksum(__version__, options.run.__module__, given, speech, *map(file_version, files))
 
 
 @contextlib.contextmanager
@@ -102,7 +84,7 @@ def opened(path: str | None) -> Iterator[Callable[[str], Any]]:
     if path in (None, "-"):
         yield lambda text: write_line(text, sys.stdout, end="")
         return
-    with atomic_write(str(path)) as file:
+    with guarded_write(str(path)) as file:
         yield lambda text: file.write(text.encode(errors="backslashreplace"))
 
 
@@ -157,8 +139,15 @@ def names_a_folder(path: str | None) -> bool:
 
 def chosen_format(options: argparse.Namespace, default: str) -> str:
     """Return the format that was asked for, or else the one that the output's name implies."""
-    path = None if names_a_folder(options.output) else options.output
-    return options.format or format_named(path or "") or default
+    path = "" if names_a_folder(options.output) else options.output or ""
+    if form := options.format or format_named(path):
+        return form
+    if not _PLAIN.fullmatch(suffix := Path(path).suffix.lower()):
+        raise ValueError(
+            f"Cannot write {path}: {suffix} is not a format that skhmtsr writes. End the name in "
+            f"one of {', '.join(SUFFIXES.values())}, or a folder's name in /, or give --format."
+        )
+    return default
 
 
 def add_output(parser: argparse.ArgumentParser, default: str) -> None:
@@ -169,7 +158,7 @@ def add_output(parser: argparse.ArgumentParser, default: str) -> None:
         "-f",
         "--format",
         type=lambda name: {"txt": "text"}.get(name.lower(), name.lower()),
-        choices=("text", "json", "ctm", *ANNOTATIONS),
+        choices=list(WRITERS),
         help=f"default: by PATH's name, or {default}",
     )
     add(

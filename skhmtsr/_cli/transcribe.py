@@ -16,10 +16,9 @@ from skhmtsr._cli.inputs import Item, add_inputs, read_inputs
 from skhmtsr._cli.models import add_language, open_model, try_out
 from skhmtsr._cli.outputs import (
     add_output,
-    check_output,
     chosen_format,
+    guard_output,
     names_a_folder,
-    protect,
     write_results,
 )
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths
@@ -89,8 +88,7 @@ def _live(form: str, options: argparse.Namespace, console: Console) -> int:
         raise ValueError("Pipe audio in, as in: arecord -f S16_LE -r 16000 -t raw | skhmtsr ...")
     if names_a_folder(options.output):
         raise ValueError(f"The standard input gives one file: name it, not {options.output}.")
-    check_output(options.output, options)
-    protect(options.output, [], is_draft=True)
+    guard_output(options.output, options)
     listen(open_model(options), form, options, console)
     return 0
 
@@ -107,7 +105,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
     pause = MIN_PAUSE if options.min_pause is None else options.min_pause
     check_lengths(pause, options.max_length)
     if not by_recording:
-        check_output(options.output, options)
+        guard_output(options.output, options)
     model, items = open_model(options), read_inputs(options, console, transcripts=False).items
     lengths = {"min_pause": pause, "max_length": options.max_length}
 
@@ -126,6 +124,6 @@ def run(options: argparse.Namespace, console: Console) -> int:
         if by_recording:
             write_by_recording(job, items, form, options)
         else:
-            protect(options.output, items)
+            guard_output(options.output, options, items)
             write_results(job.results(items), items, form, options.output)
     return int(job.n_failed > 0)

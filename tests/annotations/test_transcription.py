@@ -46,7 +46,7 @@ def test_pympi_reads_the_eaf(result, tmp_path):
         assert read.get_annotation_data_for_tier(name) == expected
     rated = read.get_annotation_data_for_tier("confidence")
     assert [float(row[2]) for row in rated] == [word.confidence for word in result.words]
-    assert read.media_descriptors[0]["RELATIVE_MEDIA_URL"] == "./my audio/é %231%25.wav"
+    assert read.media_descriptors[0]["RELATIVE_MEDIA_URL"] == "./my audio/é #1%.wav"
 
 
 def test_the_eaf_follows_elans_schema(result, dialogue, tmp_path):
