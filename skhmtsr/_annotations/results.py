@@ -34,9 +34,7 @@ class Result:
         path : path
             The file to write, in UTF-8.
         """
-        names = (*_TIERS, "skipped", "unsaid")
-        tiers = {name: getattr(self, name) for name in names if getattr(self, name, ())}
-        write_text(path, textgrid_text({"words": self.words} | tiers, self.duration))
+        write_text(path, as_textgrid(self))
 
     def to_ctm(self, path: PathLike, *, tier: str = "words") -> None:
         """Write a NIST CTM file, with a line per word.
@@ -50,6 +48,13 @@ class Result:
         """
         name = Path(path).stem if self.id is None else self.id
         write_text(path, ctm_text(name, tier_of(self, tier)))
+
+
+def as_textgrid(result: Result) -> str:
+    """Return the TextGrid of one utterance."""
+    names = (*_TIERS, "skipped", "unsaid")
+    tiers = {name: getattr(result, name) for name in names if getattr(result, name, ())}
+    return textgrid_text({"words": result.words} | tiers, result.duration)
 
 
 def tier_of(result: object, tier: str) -> tuple[Segment, ...]:

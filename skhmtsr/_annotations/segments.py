@@ -40,7 +40,7 @@ class Phrase(Segment):
     words, phones : tuple of Segment
         In the recording's times. Only alignment gives phones.
     speaker : str or None
-        Who speaks, where the input said so.
+        Who speaks, where that is known.
     channel : int or None
         The channel that was read, counted from 0.
     """
@@ -68,16 +68,16 @@ def lanes(phrases: Iterable[Phrase]) -> dict[str, list[Phrase]]:
     """Part phrases into tiers, by speaker and so that none overlap. Keys end the tiers' names."""
     ordered = sorted(phrases, key=lambda phrase: phrase.start)
     several = len({phrase.speaker for phrase in ordered}) > 1
-    found: dict[str, list[Phrase]] = {}
+    tiers: dict[str, list[Phrase]] = {}
     for phrase in ordered:
         name = stem = f"@{phrase.speaker}" if several and phrase.speaker else ""
         number = 1
-        while name in found and (
-            found[name][-1].end > phrase.start + 1e-4 or found[name][-1].speaker != phrase.speaker
+        while name in tiers and (
+            tiers[name][-1].end > phrase.start + 1e-4 or tiers[name][-1].speaker != phrase.speaker
         ):
             name = f"{stem or '@'}{'-' * bool(stem)}{(number := number + 1)}"
-        found.setdefault(name, []).append(phrase)
-    return found or {"": []}
+        tiers.setdefault(name, []).append(phrase)
+    return tiers or {"": []}
 
 
 def parts_of(phrases: Sequence[Phrase]) -> dict[str, list[Sequence[Segment]]]:

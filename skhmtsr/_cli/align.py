@@ -1,12 +1,17 @@
 """Find where the words and phones of known transcripts lie."""
 
 import argparse
+import os
+import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from skhmtsr._annotations.formats import format_named
-from skhmtsr._annotations.results import Alignment
+from skhmtsr._annotations.folder import OutputFolder
+from skhmtsr._annotations.formats import format_named, is_annotation, read_annotation, timed_text
+from skhmtsr._annotations.guard import guard, write_guarded
+from skhmtsr._annotations.results import Alignment, as_textgrid
+from skhmtsr._annotations.tiers import transcription_tiers, utterances_of
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.by_recording import write_by_recording
 from skhmtsr._cli.checkpoints import resumable
@@ -16,10 +21,8 @@ from skhmtsr._cli.inputs import Item, add_inputs, read_inputs
 from skhmtsr._cli.models import add_language, letters_of, open_model, try_out
 from skhmtsr._cli.outputs import (
     add_output,
-    check_output,
     chosen_format,
-    file_names,
-    protect,
+    guard_output,
     write_results,
 )
 from skhmtsr._data.text import read_text
@@ -30,6 +33,10 @@ from skhmtsr._transcription.alignment import align_recording, describe_passed_ov
 from skhmtsr._transcription.recordings import LONGEST_CLIP, lasts_over
 
 _LEVELS = ("words", "phones", "states")
+_FILE_NAME = re.compile(
+    r"(?i).*\.(te?xt|lab|[ct]sv|eaf|textgrid|srt|vtt|cha|xml|json|trs|md|rtf|docx?|odt|pdf|gz)"
+    r"|(\.{0,2}|~)[/\\]\S*[^/\s]|\S+[/\\]\S+\.\w+"
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a file from 'train' or 'adapt'")
     add_inputs(parser, tier=". The names words, phones and states choose what CTM lists instead")
     add = parser.add_argument
-    add("--text", metavar="WORDS", help="the transcript of a single recording")
+    add("--text", metavar="WORDS", help="the transcript of a single recording, or a file with it")
     add(
         "--partial",
         action=argparse.BooleanOptionalAction,
@@ -49,15 +56,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_language(parser, "duration_weight=1", sentences=False)
 
 
+def _words_in(path: Path, encoding: str | None) -> str:
+    """Return the transcript in a file, without any times."""
+    if not os.path.isfile(path):
+        raise FileNotFoundError(f"--text names {path}, but there is no such file.")
+    if is_annotation(path):
+        annotation = read_annotation(path, encoding)
+    elif (timed := timed_text(path, text := read_text(path, encoding))) is None:
+        return text
+    else:
+        annotation = timed
+    intervals = [i for tier in transcription_tiers(annotation) for i in utterances_of(tier)]
+    return " ".join(interval.text for interval in sorted(intervals, key=lambda i: i.start))
+
+
 def _items(options: argparse.Namespace, letters: Sequence[str], console: Console) -> list[Item]:
     items = read_inputs(options, console, transcripts=options.text is None, letters=letters).items
     if (text := options.text) is None:
         return items
     if len(items) > 1:
         raise ValueError(f"--text is for one recording, but there are {len(items)}.")
-    if text.lower().endswith(".txt") and Path(text[:255]).is_file():  # as in 'train --text'
-        words = read_text(text, options.encoding)
-        items, text = [items[0]._replace(source=text)], words
+    if os.path.isfile(text) or _FILE_NAME.fullmatch(text):  # as in 'train --text'
+        items, text = [items[0]._replace(source=text)], _words_in(Path(text), options.encoding)
     return [items[0]._replace(text=Plain([text], letters)(text) if options.plain else text)]
 
 
@@ -67,14 +87,13 @@ def _write_textgrids(job: Job, items: Sequence[Item], output: Path, is_file: boo
             f"A TextGrid holds one utterance, not {len(items)}. Give -o a folder, or "
             "--by-recording if they are parts of one recording."
         )
-    names = file_names((item.id for item in items), ".TextGrid")
-    paths = {item.id: output if is_file else output / names[item.id] for item in items}
-    for item in items:
-        protect(str(paths[item.id]), [item])
-    if not is_file:
-        output.mkdir(parents=True, exist_ok=True)
-    for item, result in job.results(items):
-        result.to_textgrid(paths[item.id])
+    folder = OutputFolder(output.parent if is_file else output, ".TextGrid", restart=True)
+    for item in () if is_file else items:
+        if not folder.claim(item.id, item.audio.data, "", inputs=[item.source]):
+            guard(folder.paths[item.id])  # which says why not
+    for item, alignment in job.results(items):
+        data = as_textgrid(alignment).encode()
+        write_guarded(output, data) if is_file else folder.write(item.id, data)
     job.console.note(f"Wrote {count(len(items) - job.n_failed, 'TextGrid')} to {output}")
 
 
@@ -93,10 +112,10 @@ def run(options: argparse.Namespace, console: Console) -> int:
     if by_recording and level == "states":
         raise ValueError("--by-recording lists words or phones, not states.")
     is_file = form != "textgrid" or format_named(options.output) == form
-    if is_file and not by_recording:
-        check_output(options.output, options)
     model = open_model(options)
     items = _items(options, letters_of(model), console)
+    if is_file and not by_recording:
+        guard_output(options.output, options, items)
     fits, classifies = Fits(options, items, console), model.classifies
 
     def is_partial(item: Item) -> bool:
@@ -124,7 +143,6 @@ def run(options: argparse.Namespace, console: Console) -> int:
         elif form == "textgrid":
             _write_textgrids(job, items, Path(options.output), is_file)
         else:
-            protect(options.output, items)
             write_results(job.results(items), items, form, options.output, level)
     fits.report()
     return int(job.n_failed > 0)

@@ -124,9 +124,9 @@ class Job:
         done: dict[int, Any] = {}
         position = 0
         with self.console.progress(self.name, len(items)) as advance:
-            for found in self._batches(items):
-                done |= found
-                advance(len(found))
+            for results in self._batches(items):
+                done |= results
+                advance(len(results))
                 while position in done:
                     if (result := done.pop(position)) is not None:
                         self.watch(items[position], result)

@@ -96,8 +96,9 @@ def _utterances(stream: Stream, rate: int, shows_partial: bool) -> Iterator[Word
 
 def listen(model: Any, form: str, options: argparse.Namespace, console: Console) -> None:
     """Print each utterance when a pause ends it. A file is written when the stream ends."""
-    pause = {} if options.min_pause is None else {"min_pause": options.min_pause}
-    stream, path = Stream(model, options.rate, **pause), options.output
+    given = {name: getattr(options, name) for name in ("min_pause", "max_length")}
+    lengths = {name: seconds for name, seconds in given.items() if seconds is not None}
+    stream, path = Stream(model, options.rate, **lengths), options.output
     utterances = _utterances(stream, options.rate, console.draws_bars)
     if form in ANNOTATIONS:
         phrases = tuple(map(_phrase, utterances))

@@ -98,8 +98,8 @@ def _record(item: Item, result: Hypothesis | Alignment) -> dict[str, Any]:
     record = {"id": item.id, "path": audio.data, "speaker": audio.speaker}
     record |= {"offset": audio.start or 0.0, "duration": rounded(result.duration), **_words(result)}
     for name in ("segments", "skipped", "unsaid"):
-        if found := getattr(result, name, ()):
-            record[name] = list(map(segment_record, found))
+        if segments := getattr(result, name, ()):
+            record[name] = list(map(segment_record, segments))
     if isinstance(result, Alignment):
         phones = list(map(segment_record, result.phones))
         return record | {"phones": phones, "misfit": rounded(result.misfit)}
@@ -123,10 +123,10 @@ def write_results(
         pieces = json_array(_record(*pair) for pair in results)
     elif form == "ctm":  # sclite needs it sorted
         names = distinct_fields(item.id for item in items)
-        pieces = sorted(ctm_text(names[item.id], tier_of(found, tier)) for item, found in results)
+        pieces = sorted(ctm_text(names[item.id], tier_of(result, tier)) for item, result in results)
     else:
         names = distinct_fields((item.id for item in items), LINE_BREAKS)
-        pieces = (f"{names[item.id]}\t{found.text}\n" for item, found in results)
+        pieces = (f"{names[item.id]}\t{result.text}\n" for item, result in results)
     with opened(path) as write:
         for piece in pieces:
             write(piece)
@@ -144,8 +144,9 @@ def chosen_format(options: argparse.Namespace, default: str) -> str:
         return form
     if not _PLAIN.fullmatch(suffix := Path(path).suffix.lower()):
         raise ValueError(
-            f"Cannot write {path}: {suffix} is not a format that skhmtsr writes. End the name in "
-            f"one of {', '.join(SUFFIXES.values())}, or a folder's name in /, or give --format."
+            f"Cannot write {path}: {suffix} is not a format that skhmtsr writes. Give another "
+            f"name, which ends in one of {', '.join(SUFFIXES.values())} (or in / for a folder), "
+            "or give --format."
         )
     return default
 

@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("long recordings").add_argument
     seconds: dict[str, Any] = {"type": float, "metavar": "SECONDS"}
     add("--min-pause", help=f"that ends a segment (default: {MIN_PAUSE}; live, 0.8)", **seconds)
-    add("--max-length", default=MAX_LENGTH, help="of a segment (default: %(default)s)", **seconds)
+    add("--max-length", help=f"of a segment (default: {MAX_LENGTH})", **seconds)
     parser.add_argument_group("live speech").add_argument(
         "--rate",
         type=int,
@@ -103,11 +103,12 @@ def run(options: argparse.Namespace, console: Console) -> int:
     if "-" in options.inputs or options.rate is not None:
         return _live(form, options, console)
     pause = MIN_PAUSE if options.min_pause is None else options.min_pause
-    check_lengths(pause, options.max_length)
+    longest = MAX_LENGTH if options.max_length is None else options.max_length
+    check_lengths(pause, longest)
     if not by_recording:
         guard_output(options.output, options)
     model, items = open_model(options), read_inputs(options, console, transcripts=False).items
-    lengths = {"min_pause": pause, "max_length": options.max_length}
+    lengths = {"min_pause": pause, "max_length": longest}
 
     def is_cut(item: Item) -> bool:
         if by_recording:

@@ -53,6 +53,8 @@ def test_the_eaf_follows_elans_schema(result, dialogue, tmp_path):
     etree = pytest.importorskip("lxml.etree")
     if not (schema := os.environ.get("SKHMTSR_EAF_SCHEMA")):
         pytest.skip("set SKHMTSR_EAF_SCHEMA to a copy of ELAN's EAFv3.0.xsd")
+    # The schema wants percent escapes in links, which ELAN itself neither writes nor reads.
+    result, dialogue = (replace(r, path=str(tmp_path / "é 1.wav")) for r in (result, dialogue))
     odd = replace(result, segments=(phrase("a\x01\ud800b", 0),), path=None)
     for each in result, dialogue, odd, replace(result, segments=()):
         each.write(tmp_path / "out.eaf")
