@@ -1,4 +1,4 @@
-"""Read and write ELAN's annotation format.
+"""Read ELAN's annotation format.
 
 No time is invented: annotations whose common boundary has no time, as in a symbolic subdivision
 or at an unaligned slot, are joined into one interval.
@@ -8,37 +8,18 @@ import hashlib
 import math
 import os
 import re
-import xml.etree.ElementTree as ET
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
-from skhmtsr._annotations.records import Annotation, Draft, Interval, Media, Tier
-from skhmtsr._annotations.segments import Phrase, Segment, lanes, parts_of
+from skhmtsr._annotations.records import Annotation, Interval, Media, Tier
 from skhmtsr._data.text import nfc, read_text
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _MAX_DEPTH = 100
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_DIGEST = re.compile(rb'(?<=<PROPERTY NAME="skhmtsr.digest">)[0-9a-f]+')
-_SCHEMA = {
-    "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",
-    "xsi:noNamespaceSchemaLocation": "http://www.mpi.nl/tools/elan/EAFv3.0.xsd",
-}
-_INCLUDED = {"STEREOTYPE": "Included_In", "DESCRIPTION": "Within the parent's time, gaps allowed"}
-_TYPES = {"utterance": {}, "part": {"CONSTRAINTS": "Included_In"}}
-# ELAN shows a waveform only for "audio/x-wav" and "audio/*", which all other sound gets.
-_MEDIA_TYPES = {
-    "audio/x-wav": (".wav", ".bwf"),
-    "video/mp4": (".mp4", ".m4v"),
-    "video/mpeg": (".mpg", ".mpeg"),
-    "video/quicktime": (".mov",),
-    "video/*": (".avi", ".wmv", ".mkv", ".webm", ".3gp", ".3gpp", ".mts", ".m2ts", ".ogv"),
-}
+DIGEST = re.compile(rb'(?<=<PROPERTY NAME="skhmtsr.digest">)[0-9a-f]+')
 
 
 @dataclass(eq=False)
@@ -266,14 +247,14 @@ def read_eaf(path: Path, encoding: str | None) -> Annotation:
     return Annotation(path, tiers, document.media, is_draft=is_draft)
 
 
-def _digest(data: bytes) -> bytes:
-    return hashlib.sha256(_DIGEST.sub(b"0", data)).hexdigest().encode()
+def digest(data: bytes) -> bytes:
+    return hashlib.sha256(DIGEST.sub(b"0", data)).hexdigest().encode()
 
 
 def is_untouched_draft(data: bytes) -> bool:
     """Tell whether a file is one that ``draft_eaf`` made, and that nobody has edited since."""
-    found = _DIGEST.search(data)
-    return found is not None and found[0] == _digest(data)
+    found = DIGEST.search(data)
+    return found is not None and found[0] == digest(data)
 
 
 def linked_recordings(path: Path) -> list[Path]:
@@ -284,93 +265,3 @@ def linked_recordings(path: Path) -> list[Path]:
         return []
     local = (re.sub(r"^file:///(?=[A-Za-z]:)|^file://(?=/)", "", link) for link in links)
     return [path.parent / name for name in local if os.path.isfile(path.parent / name)]
-
-
-def file_url(absolute: str) -> str:
-    """Return a path as ELAN links it. ELAN never decodes a percent escape, so there is none."""
-    path = absolute.replace("\\", "/") if re.match(r"[A-Za-z]:|\\\\", absolute) else absolute
-    return f"file:{path}" if re.match("//[^/]", path) else f"file:///{path.lstrip('/')}"
-
-
-def _media_link(media: str, folder: Path) -> dict[str, str]:
-    absolute, suffix = os.path.abspath(media), Path(media).suffix.lower()
-    kind = next((kind for kind, known in _MEDIA_TYPES.items() if suffix in known), "audio/*")
-    link = {"MEDIA_URL": file_url(absolute), "MIME_TYPE": kind}
-    source = Path(os.path.realpath(os.path.dirname(absolute)), os.path.basename(absolute))
-    try:
-        relative = os.path.relpath(source, os.path.realpath(folder)).replace(os.sep, "/")
-    except ValueError:  # another drive
-        return link
-    return link | {"RELATIVE_MEDIA_URL": relative if relative[:3] == "../" else f"./{relative}"}
-
-
-class _Tiers:
-    """Tiers in the making, with the time slots that they will need."""
-
-    def __init__(self) -> None:
-        self.elements: list[ET.Element] = []
-        self.slots: list[tuple[int, ET.Element, str]] = []
-
-    def tier(self, name: str, kind: str, parent: str | None, speaker: str | None) -> ET.Element:
-        given = {"PARENT_REF": parent, "PARTICIPANT": speaker}
-        attributes = {key: value for key, value in given.items() if value}
-        self.elements.append(ET.Element("TIER", attributes, TIER_ID=name, LINGUISTIC_TYPE_REF=kind))
-        return self.elements[-1]
-
-    def timed(
-        self, tier: ET.Element, segments: Iterable[Segment], low: int = 0, high: int = 2**32 - 1
-    ) -> list[tuple[int, int]]:
-        """Add segments one after another, within limits, and return their times. All are in ms."""
-        times = []
-        for segment in segments:
-            start = max(round(1000 * segment.start), low)
-            times.append((start, end := min(max(round(1000 * segment.end), start + 1), high)))
-            if end > start:
-                name, holder = f"a{len(self.slots) // 2 + 1}", ET.SubElement(tier, "ANNOTATION")
-                annotation = ET.SubElement(holder, "ALIGNABLE_ANNOTATION", ANNOTATION_ID=name)
-                ET.SubElement(annotation, "ANNOTATION_VALUE").text = segment.label
-                self.slots += [(start, annotation, "1"), (end, annotation, "2")]
-                low = end
-        return times
-
-    def lane(self, suffix: str, phrases: Sequence[Phrase]) -> None:
-        speaker = phrases[0].speaker if phrases else None
-        times = self.timed(self.tier(f"text{suffix}", "utterance", None, speaker), phrases)
-        for name, parts in parts_of(phrases).items():
-            tier = self.tier(f"{name}{suffix}", "part", f"text{suffix}", speaker)
-            for segments, limits in zip(parts, times, strict=True):
-                self.timed(tier, segments, *limits)
-
-    def time_order(self) -> ET.Element:
-        order = ET.Element("TIME_ORDER")
-        for i, (time, annotation, end) in enumerate(sorted(self.slots, key=lambda s: s[0]), 1):
-            ET.SubElement(order, "TIME_SLOT", TIME_SLOT_ID=f"ts{i}", TIME_VALUE=str(time))
-            annotation.set(f"TIME_SLOT_REF{end}", f"ts{i}")
-        return order
-
-
-def draft_eaf(draft: Draft) -> str:
-    """Return a new file in EAF 3.0."""
-    tiers = _Tiers()
-    for suffix, lane in lanes(draft.segments).items():
-        tiers.lane(suffix, lane)
-    for name, segments in draft.passed_over.items():
-        tiers.timed(tiers.tier(name, "utterance", None, None), segments)
-    date = datetime.now(UTC).isoformat(timespec="seconds")
-    about = {"AUTHOR": "", "DATE": date, "FORMAT": "3.0", "VERSION": "3.0"}
-    root = ET.Element("ANNOTATION_DOCUMENT", about | _SCHEMA)
-    header = ET.SubElement(root, "HEADER", MEDIA_FILE="", TIME_UNITS="milliseconds")
-    if draft.media is not None:
-        ET.SubElement(header, "MEDIA_DESCRIPTOR", _media_link(draft.media, draft.target.parent))
-    last = str(len(tiers.slots) // 2)
-    ET.SubElement(header, "PROPERTY", NAME="lastUsedAnnotationId").text = last
-    ET.SubElement(header, "PROPERTY", NAME="skhmtsr.digest").text = "0"
-    root.extend([tiers.time_order(), *tiers.elements])
-    for name, more in _TYPES.items():
-        kind = {"LINGUISTIC_TYPE_ID": name, "GRAPHIC_REFERENCES": "false", "TIME_ALIGNABLE": "true"}
-        ET.SubElement(root, "LINGUISTIC_TYPE", kind | more)
-    ET.SubElement(root, "CONSTRAINT", _INCLUDED)
-    ET.indent(root, "    ")
-    text = f'<?xml version="1.0" encoding="UTF-8"?>\n{ET.tostring(root, encoding="unicode")}\n'
-    data = _NOT_XML.sub("\ufffd", text).encode()
-    return _DIGEST.sub(_digest(data), data, count=1).decode()
