@@ -49,7 +49,7 @@ def map_block(block: Block) -> Array:
                 "Open them again, from a path that every worker shares."
             )
         frames = np.memmap(block.path, block.dtype, "r", block.offset, block.shape)
-        frames._block = block  # type: ignore[attr-defined]
+        frames.block = block  # type: ignore[attr-defined]
         _OPEN[block] = frames
     return frames
 
@@ -57,7 +57,7 @@ def map_block(block: Block) -> Array:
 def by_reference(data: Any) -> Any:
     """Return the place of rows that are mapped from a file, and anything else as it is."""
     whole = data.base if isinstance(data, np.memmap) else None
-    block = getattr(whole, "_block", None)
+    block = getattr(whole, "block", None)
     if whole is None or block is None or file_version(block.path) != block.version:
         return data
     start, rest = divmod(data.ctypes.data - whole.ctypes.data, whole.strides[0])

@@ -136,7 +136,8 @@ class Lattice:
         return acoustic_scale * acoustic + (weights.lm_weight * log_p - penalties)
 
     @cached_property
-    def _totals(self) -> Array:
+    def totals(self) -> Array:
+        """The weighted score of each link."""
         return self._scores(1.0, self.weights)
 
     def rescored(self, weights: Weights, bonus: Array | None = None) -> "Lattice":
@@ -145,7 +146,7 @@ class Lattice:
         new = replace(self, weights=weights, **{n: getattr(self, n).copy() for n in names})
         if bonus is not None:
             new.link_scores[:, 0] += np.append(bonus[self.word], 0.0)[self.links[:, 2]]
-        _best_links(new.links, new._totals, new.nodes, new.node_scores)
+        _best_links(new.links, new.totals, new.nodes, new.node_scores)
         return new
 
     @cached_property
@@ -215,7 +216,7 @@ class Lattice:
                 before, _, rank = self.links[link].tolist()
                 key = suffix, self.word.item(rank)
                 longer = suffix if rank < 0 else suffixes.setdefault(key, len(suffixes) + 1)
-                score = behind + self._totals.item(link)
+                score = behind + self.totals.item(link)
                 entry = (-ahead[before] - score, before, score, longer, (link, chain))
                 heapq.heappush(heap, entry)
         return paths or [self.best()]
