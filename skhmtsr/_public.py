@@ -34,14 +34,18 @@ from skhmtsr._features.per_frame import PerFrame
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.lexicon import Lexicon
 from skhmtsr._language.ngram import NGramModel
+from skhmtsr._language.plain import plain_spelling
 from skhmtsr._transcription.live import Stream
+from skhmtsr._transcription.misfits import rank_transcripts
 from skhmtsr._transcription.recordings import align, decode, transcribe
+from skhmtsr.io._checkpoints import CheckpointDir
 
 __all__ = [
     "KLHMM",
     "Alignment",
     "BackgroundGMM",
     "CepstralNormalizer",
+    "CheckpointDir",
     "ConnectedDigitDecoder",
     "DeltaStacker",
     "DurationHMM",
@@ -81,7 +85,9 @@ __all__ = [
     "make_recognizer",
     "metrics",
     "model_selection",
+    "plain_spelling",
     "plot",
+    "rank_transcripts",
     "save",
     "segment",
     "transcribe",
