@@ -117,7 +117,7 @@ class ClassHead(Head):
         features = [stretched(u.data, trellis.shortest) for u in batch.utterances]
         bounds = offsets([len(frames) for frames in features])
         scores = model.emissions.score(np.concatenate(features), trellis.pdfs)
-        found = best_paths(
+        paths = best_paths(
             scores,
             bounds,
             trellis,
@@ -128,12 +128,12 @@ class ClassHead(Head):
         )
         is_speech, out = model.tying.pdf_unit[trellis.pdfs] >= N_SILENT, []
         for i, (a, b) in enumerate(pairwise(bounds.tolist())):
-            state, limit = found.state[a:b], self.rejection_threshold
+            state, limit = paths.state[a:b], self.rejection_threshold
             rejected = limit is not None and (
                 is_steady(batch.utterances[i])
                 or float(frame_gaps(scores[a:b], trellis.column[state], is_speech).mean()) > limit
             )
-            out.append(_Result(found.scores[i], state, rejected))
+            out.append(_Result(paths.scores[i], state, rejected))
         return out
 
     def _results(
@@ -146,7 +146,7 @@ class ClassHead(Head):
 
     def scores(self, model: AcousticModel, batches: Sequence[Batch], n_jobs: int | None) -> Array:
         """Return the log score of each utterance's best path through each class."""
-        return np.array([found.scores for found in self._results(model, batches, n_jobs)])
+        return np.array([result.scores for result in self._results(model, batches, n_jobs)])
 
     @staticmethod
     def probabilities(scores: Array) -> Array:
@@ -157,7 +157,9 @@ class ClassHead(Head):
         results, labels = self._results(model, batches, n_jobs), self.classes
         if self.rejection_threshold is not None:
             labels = np.append(labels, self.rejected_label)
-        return labels[[-1 if found.rejected else int(found.scores.argmax()) for found in results]]
+        return labels[
+            [-1 if result.rejected else int(result.scores.argmax()) for result in results]
+        ]
 
     def _describe(self, batch: Batch, trellis: Trellis, n_best: int) -> list[Hypothesis]:
         out = []

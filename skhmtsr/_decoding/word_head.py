@@ -114,7 +114,7 @@ class WordHead(Head):
             for word in reference.words
         ]
         if missing := [
-            word for word, found in zip(reference.words, words, strict=True) if not found
+            word for word, variants in zip(reference.words, words, strict=True) if not variants
         ]:
             raise Unusable(f"{missing[0]!r} is not in {vocabulary.source}", missing)
         return transcript_trellis(model.units, model.tying, words)
@@ -150,7 +150,9 @@ class WordHead(Head):
         return over_batches(self.decoder(model).decode, checked, n_best, n_jobs=n_jobs)
 
     def predict(self, model: AcousticModel, batches: Sequence[Batch], n_jobs: int | None) -> Array:
-        return object_array([found.text for found in self.decode(model, batches, 0, n_jobs)])
+        return object_array(
+            [hypothesis.text for hypothesis in self.decode(model, batches, 0, n_jobs)]
+        )
 
     def first_pass(
         self, model: AcousticModel, batches: Sequence[Batch], n_jobs: int | None
@@ -161,12 +163,16 @@ class WordHead(Head):
 def _as_references(batch: Batch, decoder: Decoder) -> list[Reference]:
     # A word that is nearly right still has most of its frames right, so it must keep its weight.
     out, batch = [], batch.with_model(replace(batch.model, calibration=None))
-    for utterance, found in zip(batch.utterances, decoder.decode(batch, 1), strict=True):
+    for utterance, hypothesis in zip(batch.utterances, decoder.decode(batch, 1), strict=True):
         confidence, rate = (
-            np.full(len(utterance.data), float(not found.rejected)),
+            np.full(len(utterance.data), float(not hypothesis.rejected)),
             frame_rate(utterance),
         )
-        for word in found.words:
+        for word in hypothesis.words:
             confidence[round(word.start * rate) : round(word.end * rate)] = word.confidence
-        out.append(Reference(tuple(word.label for word in found.words), found.language, confidence))
+        out.append(
+            Reference(
+                tuple(word.label for word in hypothesis.words), hypothesis.language, confidence
+            )
+        )
     return out

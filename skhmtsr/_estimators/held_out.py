@@ -17,7 +17,7 @@ def _is_varied(sentences: Sequence[Hashable]) -> bool:
 def folds(sentences: Sequence[Hashable], n_folds: int, seed: int) -> list[list[int]]:
     """Deal positions into folds, of which some may be empty.
 
-    Readings of one sentence stay together, unless a few sentences are all that is ever said.
+    Readings of one sentence stay together, unless a few sentences are all that is ever spoken.
     """
     groups: dict[Hashable, list[int]] = {}
     is_varied = _is_varied(sentences)
@@ -58,6 +58,6 @@ def split(
     if len(absent) < _FEWEST_SPEAKERS or lengths[held].sum() < enough:
         fold = set(folds(sentences, round(1 / _SPARE_SHARE), 0)[0])
         held, absent = within([i for i in order if i in fold], most), set()
-    unheard = {sentences[i] for i in held} if _is_varied(sentences) else ()
+    unseen = {sentences[i] for i in held} if _is_varied(sentences) else ()
     rest = [i for i in sorted(set(order).difference(held)) if speakers[i] not in absent]
-    return [i for i in rest if sentences[i] not in unheard] or rest, sorted(held)
+    return [i for i in rest if sentences[i] not in unseen] or rest, sorted(held)

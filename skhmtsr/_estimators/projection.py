@@ -1,6 +1,7 @@
 """The discriminant projection of features."""
 
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -32,13 +33,15 @@ def _is_frame_labels(y: Any) -> bool:
     return all(isinstance(labels, np.ndarray) and labels.dtype.kind in "iu" for labels in y)
 
 
-def _default_aligner(utterances: Sequence[Utterance], y: Any) -> SpeechModel:
+def default_aligner(utterances: Sequence[Utterance], y: Any) -> SpeechModel:
+    """Return small whole-word models for labels, and letter models for transcripts."""
     if all(np.isscalar(label) and len(str(label).split()) == 1 for label in y):
         return LeftRightGMMHMM(n_mix=1)
     return PhoneHMM(Lexicon.from_graphemes(check_transcripts(y, utterances)), n_mix=2)
 
 
 @stored("LDAProjector")
+@dataclass(repr=False, eq=False)
 class LDAProjector(FeatureTransformer, KeepsFitted):
     """Project frames onto the directions that best tell the states of a model apart.
 
@@ -71,24 +74,15 @@ class LDAProjector(FeatureTransformer, KeepsFitted):
         Features per frame.
     """
 
-    _starting_point = "estimator"
+    estimator: Any = None
+    n_components: int = 40
+    _: KW_ONLY
+    context: int = 0
+    mllt: bool = True
+    shrinkage: float = 0.0
+    n_jobs: int | None = None
 
-    def __init__(
-        self,
-        estimator: Any = None,
-        n_components: int = 40,
-        *,
-        context: int = 0,
-        mllt: bool = True,
-        shrinkage: float = 0.0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.estimator = estimator
-        self.n_components = n_components
-        self.context = context
-        self.mllt = mllt
-        self.shrinkage = shrinkage
-        self.n_jobs = n_jobs
+    _starting_point = "estimator"
 
     def _check_params(self) -> None:
         check_int(self, "n_components", 1)
@@ -105,7 +99,7 @@ class LDAProjector(FeatureTransformer, KeepsFitted):
                 if labels.shape != (len(utterance.data),) or (labels < 0).any():
                     raise ValueError(f"{describe(utterance, i)} needs a class from 0 up per frame.")
             return [u.data for u in utterances], list(y)
-        aligner = _default_aligner(utterances, y) if self.estimator is None else self.estimator
+        aligner = default_aligner(utterances, y) if self.estimator is None else self.estimator
         fitted, X = fit_or_keep(aligner, utterances, y, self)
         positions, paths = unwrap(last_step(fitted)).state_paths(X, y)
         # Silence is the largest class and the least Gaussian: it would set the directions.

@@ -3,9 +3,9 @@
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
@@ -38,7 +38,7 @@ _MOST_WEIGHT = 3.0  # of all the recognised speech, relative to all the transcri
 
 
 class _Speech(NamedTuple):
-    """Features with what was said in them, as ``fit`` takes them."""
+    """Features with their transcripts, as ``fit`` takes them."""
 
     X: list[Utterance]
     y: list[Any]
@@ -56,14 +56,14 @@ class _Speech(NamedTuple):
         return sum(len(utterance.data) for utterance in self.X)
 
 
-def confident_runs(found: Hypothesis, least: float) -> Iterator[tuple[int, int, float, float]]:
+def confident_runs(hypothesis: Hypothesis, least: float) -> Iterator[tuple[int, int, float, float]]:
     """Yield each run of confident words: its first word, the next, and its start and end.
 
     A run takes half of the pause that parts it from another word.
     """
-    words, first = found.words, 0
+    words, first = hypothesis.words, 0
     middles = [(a.end + b.start) / 2 for a, b in pairwise(words)]
-    edges = [0.0, *middles, found.duration]
+    edges = [0.0, *middles, hypothesis.duration]
     sure = [(word.confidence or 0.0) >= least for word in words] + [False]
     for i in range(len(words)):
         if not sure[i]:
@@ -88,6 +88,7 @@ def _on_disk(utterances: Sequence[Utterance]) -> list[Utterance]:
 
 
 @stored("SelfTrainer")
+@dataclass(repr=False, eq=False)
 class SelfTrainer(Stage):
     """Also learn from the utterances whose ``y`` is None.
 
@@ -97,7 +98,9 @@ class SelfTrainer(Stage):
     training. The last model then learns from the held-out speech too.
 
     Recognised words train the acoustic model only: they enter neither the vocabulary nor the
-    language model. A Pipeline's transformers see each recording once.
+    language model. A Pipeline's transformers see each recording once. Cut long recordings with
+    :func:`segment` first. ``sample_weight`` weighs the transcribed utterances, and leaves out one
+    of either kind at 0.
 
     Parameters
     ----------
@@ -129,24 +132,14 @@ class SelfTrainer(Stage):
         As in :class:`LeftRightGMMHMM`, for the transcribed utterances.
     """
 
-    def __init__(
-        self,
-        estimator: Any,
-        *,
-        n_rounds: int = 1,
-        keep: float = 0.8,
-        hold_out: float = 0.2,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self.estimator = estimator
-        self.n_rounds = n_rounds
-        self.keep = keep
-        self.hold_out = hold_out
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    estimator: Any
+    _: KW_ONLY
+    n_rounds: int = 1
+    keep: float = 0.8
+    hold_out: float = 0.2
+    random_state: Any = 0
+    n_jobs: int | None = None
+    verbose: int = 0
 
     def _adapt_to(self, utterances: Sequence[Utterance]) -> list[Batch]:
         return self._inner.adapt(utterances)
@@ -159,25 +152,27 @@ class SelfTrainer(Stage):
         out: list[Utterance] = []
         for start in range(0, len(items), _CLIPS_AT_ONCE):
             part = items[start : start + _CLIPS_AT_ONCE]
-            found = feature_items(transformed(split_pipeline(self.estimator_)[0], part), self)
-            is_large = sum(u.data.nbytes for u in (*out, *found)) > _IN_MEMORY
-            out += _on_disk(found) if is_large else found
+            features = feature_items(transformed(split_pipeline(self.estimator_)[0], part), self)
+            is_large = sum(u.data.nbytes for u in (*out, *features)) > _IN_MEMORY
+            out += _on_disk(features) if is_large else features
         return out
 
     def _recognised(self, model: FittedModel, unknown: list[Utterance], known: _Speech) -> _Speech:
-        """Return the confident parts of the untranscribed speech, with the words heard in them."""
-        found, out = model.decode(unknown), _Speech([], [], [])
-        confidences = [word.confidence or 0.0 for heard in found for word in heard.words]
+        """Return the confident parts of the untranscribed speech, with their words."""
+        hypotheses, out = model.decode(unknown), _Speech([], [], [])
+        confidences = [
+            word.confidence or 0.0 for hypothesis in hypotheses for word in hypothesis.words
+        ]
         least = float(np.quantile(confidences or [0.0], 1 - self.keep))
         labels = {str(label): label for label in model.root.classes_} if self._classifies else {}
-        for utterance, heard in zip(unknown, found, strict=True):
+        for utterance, hypothesis in zip(unknown, hypotheses, strict=True):
             rate = utterance.frame_rate or model.acoustic.frame_rate
-            for first, stop, start, end in confident_runs(heard, least):
+            for first, stop, start, end in confident_runs(hypothesis, least):
                 frames = utterance.data[round(start * rate) : round(end * rate)]
-                words = tuple(word.label for word in heard.words[first:stop])
-                said = Reference(words, heard.language, np.ones(len(frames)))
-                out.X.append(replace(utterance, data=frames, language=heard.language))
-                out.y.append(labels[str(words[0])] if labels else said)
+                words = tuple(word.label for word in hypothesis.words[first:stop])
+                reference = Reference(words, hypothesis.language, np.ones(len(frames)))
+                out.X.append(replace(utterance, data=frames, language=hypothesis.language))
+                out.y.append(labels[str(words[0])] if labels else reference)
         weight = min(1.0, _MOST_WEIGHT * known.n_frames / max(out.n_frames, 1))
         return out._replace(weights=[weight * float(np.mean(known.weights))] * len(out.X))
 
@@ -194,11 +189,11 @@ class SelfTrainer(Stage):
         if self._classifies:
             error = 1 - model.estimator.score(held.X, held.y)
         else:
-            said = [reference.words for reference in model.head.references(held.y, held.X)]
+            references = [reference.words for reference in model.head.references(held.y, held.X)]
             decoded = model.search(model.adapt(model.prepare(held.X)), n_best=0)
-            heard = [[word.label for word in each.words] for each in decoded]
-            most = sum(n_errors(words, ()) for words in said)
-            error = sum(map(n_errors, said, heard)) / max(most, 1)
+            hypotheses = [[word.label for word in each.words] for each in decoded]
+            most = sum(n_errors(words, ()) for words in references)
+            error = sum(map(n_errors, references, hypotheses)) / max(most, 1)
         kept = all(error <= earlier["error"] for earlier in self.rounds_)
         minutes, number = n_frames / model.acoustic.frame_rate / 60, len(self.rounds_)
         self.rounds_.append({"round": number, "minutes": minutes, "error": error, "kept": kept})
@@ -210,9 +205,9 @@ class SelfTrainer(Stage):
         return kept
 
     def _best_labels(self, known: _Speech, unknown: list[Utterance]) -> _Speech | None:
-        """Run the rounds, and return what the best model hears, unless that is the first."""
+        """Run the rounds, and return what the best model recognises, unless that is the first."""
         seed = int(check_random_state(self.random_state).randint(2**31))
-        chosen = folds([str(said) for said in known.y], round(1 / self.hold_out), seed)[0]
+        chosen = folds([str(target) for target in known.y], round(1 / self.hold_out), seed)[0]
         held, rest = known.part(chosen), known.part(sorted(set(range(len(known.X))) - set(chosen)))
         given = self._inner if is_fitted(self.estimator) else None
         # A fitted model cannot be judged on speech that it may have been trained on.
@@ -232,27 +227,10 @@ class SelfTrainer(Stage):
         check_real(self, "hold_out", 0.001, 0.5)
         self._refuse_adapters()
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Train on transcribed and untranscribed speech.
-
-        Parameters
-        ----------
-        X : sequence of utterances
-            What ``estimator`` takes. Cut long recordings with :func:`segment` first.
-        y : sequence
-            Labels or transcripts, with None for each utterance that has none.
-        sample_weight : array-like of shape (n_utterances,), optional
-            How much each transcribed utterance counts. One of either kind is left out at 0.
-
-        Returns
-        -------
-        self
-        """
-        self._check_parameters()
-        self.__dict__.pop("_acoustic", None)
-        given, said, weights = _parted(self, X, y, sample_weight)
-        places, targets = list(said), list(said.values())
-        others = [given[i] for i in weights.nonzero()[0] if i not in said]
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
+        given, transcripts, weights = _parted(self, X, y, sample_weight)
+        places, targets = list(transcripts), list(transcripts.values())
+        others = [given[i] for i in weights.nonzero()[0] if i not in transcripts]
         if len(places) < (2 if others else 1):
             raise ValueError(
                 "SelfTrainer needs transcribed utterances to start from and to check itself on, "
@@ -271,7 +249,6 @@ class SelfTrainer(Stage):
             self._inner.estimator.fit(*known if recognised is None else known.joined(recognised))
         self.skipped_ = getattr(self._inner.estimator, "skipped_", [])
         self._acoustic = self._inner.acoustic
-        return self
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy on the transcribed utterances, so that a split may hold others.
@@ -286,10 +263,12 @@ class SelfTrainer(Stage):
         float
             A classifier's accuracy, or a recogniser's word accuracy.
         """
-        given, said, weights = _parted(self, X, y, sample_weight)
-        if not said:
+        given, transcripts, weights = _parted(self, X, y, sample_weight)
+        if not transcripts:
             raise ValueError("SelfTrainer cannot score: no utterance has a transcript.")
-        return super().score([given[i] for i in said], list(said.values()), weights[list(said)])
+        return super().score(
+            [given[i] for i in transcripts], list(transcripts.values()), weights[list(transcripts)]
+        )
 
 
 def _has_seen(model: FittedModel, speech: _Speech) -> bool:
@@ -323,8 +302,8 @@ def _parted(
         )
     weights = check_weights(sample_weight, len(items))
     known = {
-        i: said
-        for i, said in enumerate(y)
-        if weights[i] and (isinstance(said, list | tuple | np.ndarray) or not is_missing(said))
+        i: target
+        for i, target in enumerate(y)
+        if weights[i] and (isinstance(target, list | tuple | np.ndarray) or not is_missing(target))
     }
     return items, known, weights

@@ -110,8 +110,8 @@ class SpeakerPrior:
         # In both estimates the assumed value counts as one more observation.
         squares, freedom = _scatter(parts, speakers, groups)
         content = (squares.sum(axis=0) + _FRAMES_PER_SOUND * total) / (freedom.sum() + 1)
-        heard = speakers.counts[:, 0] > 0
-        counts, means = speakers.counts[heard], speakers.means[heard]
+        has_speech = speakers.counts[:, 0] > 0
+        counts, means = speakers.counts[has_speech], speakers.means[has_speech]
         excess = means.var(axis=0) - content * np.mean(1 / counts) * (1 - 1 / len(counts))
         between = np.maximum(excess, 0) + content / _USUAL_RELEVANCE / len(counts)
         prior = cls(mean, total, content, np.minimum(content / between, _MAX_RELEVANCE))

@@ -70,19 +70,19 @@ class Trainer:
         """Re-estimate up to ``n_iter`` times, or until a frame gains less than ``tol``."""
         previous, gain, self.converged, self.n_iter = -np.inf, 0.0, False, 0
         while self.n_iter < n_iter and not self.converged:
-            found = self.statistics = expect(model, self.corpus, self._graphs, viterbi)
-            current = found.log_likelihood / found.n_frames
+            statistics = self.statistics = expect(model, self.corpus, self._graphs, viterbi)
+            current = statistics.log_likelihood / statistics.n_frames
             self._record(model, stage, current)
             model = replace(
                 model,
-                units=model.units.updated(found.transitions),
-                emissions=model.emissions.updated(found.emissions),
+                units=model.units.updated(statistics.transitions),
+                emissions=model.emissions.updated(statistics.emissions),
             )
             gain, previous, self.n_iter = current - previous, current, self.n_iter + 1
             self.converged = bool(abs(gain) < tol)
         if tol and self.n_iter == 1:  # only another pass shows what the first one gained
-            found = expect(model, self.corpus, self._graphs, viterbi)
-            gain = found.log_likelihood / found.n_frames - previous
+            statistics = expect(model, self.corpus, self._graphs, viterbi)
+            gain = statistics.log_likelihood / statistics.n_frames - previous
         if tol and not self.converged:
             self._warn_if_climbing(gain, tol)
         return model

@@ -89,12 +89,12 @@ def _hard(
     """Return each frame's pdf and transition on the best paths, and the weighted score."""
     pdf, taken, scores = [], [], []
     for frames, bounds, trellis, _, _ in _scored(X, shard, graphs, model):
-        found = best_paths(
+        paths = best_paths(
             frames, bounds, trellis, model.units.log_transitions, beam=model.training_beam
         )
-        pdf.append(trellis.pdfs[trellis.column][found.state])
-        taken.append(found.transition)
-        scores.append(found.scores[:, 0])
+        pdf.append(trellis.pdfs[trellis.column][paths.state])
+        taken.append(paths.transition)
+        scores.append(paths.scores[:, 0])
     return np.concatenate(pdf), np.concatenate(taken), _total(shard, scores)
 
 
@@ -141,8 +141,8 @@ def frame_labels(
     model: AcousticModel, corpus: Corpus, graphs: Sequence[Graphs]
 ) -> tuple[list[list[Array]], float]:
     """Return each shard's best pdfs, as ``collect_labelled`` takes them, and their score."""
-    found = list(corpus.map(_label, model, each=graphs))
-    return [[pdf] for pdf, _ in found], sum(score for _, score in found)
+    shards = list(corpus.map(_label, model, each=graphs))
+    return [[pdf] for pdf, _ in shards], sum(score for _, score in shards)
 
 
 def expect(
@@ -157,10 +157,10 @@ def _align(
 ) -> list[tuple[Array, Array, float]]:
     out = []
     for scores, bounds, trellis, _, _ in _scored(shard.frames(), shard, graphs, model):
-        found = best_paths(scores, bounds, trellis, model.units.log_transitions, **options)
+        paths = best_paths(scores, bounds, trellis, model.units.log_transitions, **options)
         edges = bounds.tolist()
-        for a, b, score in zip(edges, edges[1:], found.scores[:, 0].tolist(), strict=False):
-            out.append((found.state[a:b], found.transition[a:b], score))
+        for a, b, score in zip(edges, edges[1:], paths.scores[:, 0].tolist(), strict=False):
+            out.append((paths.state[a:b], paths.transition[a:b], score))
     return out
 
 
@@ -175,8 +175,8 @@ def align(
     """Return the best path of each utterance. Each must have frames enough for its trellis."""
     options = {"beam": model.training_beam, "penalties": penalties, "exact": exact}
     parts = corpus.map(_align, model, options, each=corpus.graphs(trellises))
-    found = [path for part in parts for path in part]
-    return [Path(trellis, *path) for trellis, path in zip(trellises, found, strict=True)]
+    paths = [path for part in parts for path in part]
+    return [Path(trellis, *path) for trellis, path in zip(trellises, paths, strict=True)]
 
 
 def collect_labelled(shard: Shard, labels: Sequence[Array], emissions: Emissions) -> Any:

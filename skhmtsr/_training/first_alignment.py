@@ -36,9 +36,9 @@ def principal_components(features: Sequence[Array], n_components: int) -> list[A
 def _shares(scores: Array, trellis: Trellis, log_transitions: Array) -> Array:
     """Return the occupancy of each of the trellis's pdfs in each frame."""
     bounds, counts = ints([0, len(scores)]), np.zeros(len(log_transitions))
-    found, _ = occupancies(scores, bounds, trellis, log_transitions, np.ones(1), counts)
-    cells = found.frame * len(trellis.pdfs) + trellis.pdfs.searchsorted(found.pdf)
-    return np.bincount(cells, found.weight, scores.size).reshape(scores.shape)
+    posteriors, _ = occupancies(scores, bounds, trellis, log_transitions, np.ones(1), counts)
+    cells = posteriors.frame * len(trellis.pdfs) + trellis.pdfs.searchsorted(posteriors.pdf)
+    return np.bincount(cells, posteriors.weight, scores.size).reshape(scores.shape)
 
 
 def first_alignment(

@@ -57,9 +57,9 @@ def flat_start(
     pair = EMISSIONS[emission].flat(corpus.scaling(), 2, floor)
     if silence:
         edges = {n: edge_labels(n) for n in set(corpus.lengths.tolist())}
-        found = accumulate_labels(pair, corpus, [edges[n] for n in corpus.lengths.tolist()])
+        statistics = accumulate_labels(pair, corpus, [edges[n] for n in corpus.lengths.tolist()])
         # Only the mean moves: edges of digital silence would give a density that fits no noise.
-        pair = replace(pair, means=pair.updated(found).means)
+        pair = replace(pair, means=pair.updated(statistics).means)
     is_speech = np.arange(model.tying.pdfs.max() + 1) >= N_SILENT_PDFS
     return replace(model, emissions=pair.taken(is_speech.astype(int)))
 

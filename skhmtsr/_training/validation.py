@@ -30,56 +30,58 @@ def _regression_tree(tree: RegressionTree) -> None:
 
 
 @validator(MeanTransforms)
-def _mean_transforms(found: MeanTransforms) -> None:
-    n, dim = floats(found, "factors", (len(found.shapes), None), NARROW, 1 / NARROW).shape
-    floats(found, "matrices", (n, dim, dim + 1), -FAR, FAR)
-    used = indices(found, "used", found.tree.parent.shape, len(found.tree.parent))
-    require(used[found.tree.leaf] < n, "a class has no transform")
+def _mean_transforms(adaptation: MeanTransforms) -> None:
+    n, dim = floats(adaptation, "factors", (len(adaptation.shapes), None), NARROW, 1 / NARROW).shape
+    floats(adaptation, "matrices", (n, dim, dim + 1), -FAR, FAR)
+    used = indices(adaptation, "used", adaptation.tree.parent.shape, len(adaptation.tree.parent))
+    require(used[adaptation.tree.leaf] < n, "a class has no transform")
 
 
 @validator(FeatureTransform)
-def _feature_transform(found: FeatureTransform) -> None:
-    dim = len(floats(found, "bias", (None,)))
-    require(np.linalg.slogdet(floats(found, "matrix", (dim, dim)))[0], "matrix is singular")
+def _feature_transform(adaptation: FeatureTransform) -> None:
+    dim = len(floats(adaptation, "bias", (None,)))
+    require(np.linalg.slogdet(floats(adaptation, "matrix", (dim, dim)))[0], "matrix is singular")
 
 
 @validator(MapAdaptation)
-def _map_adaptation(found: MapAdaptation) -> None:
-    require(set(found.parts) <= set(PARTS), f"parts is {found.parts}")
+def _map_adaptation(adaptation: MapAdaptation) -> None:
+    require(set(adaptation.parts) <= set(PARTS), f"parts is {adaptation.parts}")
     for name in ("tau", "n_frames"):
-        number(found, name, 0)
-    rows = indices(found, "rows", (None,), 2**31)
-    require(floats(found, "statistics", (len(rows), None))[:, 0] > 0, "a count is not positive")
-    floats(found, "transitions", (None,), 0)
+        number(adaptation, name, 0)
+    rows = indices(adaptation, "rows", (None,), 2**31)
+    require(
+        floats(adaptation, "statistics", (len(rows), None))[:, 0] > 0, "a count is not positive"
+    )
+    floats(adaptation, "transitions", (None,), 0)
 
 
 @functools.singledispatch
-def _check_sizes(found: Adaptation, model: AcousticModel) -> None:
+def _check_sizes(adaptation: Adaptation, model: AcousticModel) -> None:
     """Require an adaptation to have been made for a model of this size."""
 
 
 @_check_sizes.register
-def _mean_sizes(found: MeanTransforms, model: AcousticModel) -> None:
-    shape = len(found.tree.leaf), found.factors.shape[1]
+def _mean_sizes(adaptation: MeanTransforms, model: AcousticModel) -> None:
+    shape = len(adaptation.tree.leaf), adaptation.factors.shape[1]
     same("the shape of the means", model.emissions.means.shape, "an adaptation's", shape)
 
 
 @_check_sizes.register
-def _feature_sizes(found: FeatureTransform, model: AcousticModel) -> None:
+def _feature_sizes(adaptation: FeatureTransform, model: AcousticModel) -> None:
     dim = model.emissions.means.shape[1]
-    same("the number of features", dim, "an adaptation's", len(found.bias))
+    same("the number of features", dim, "an adaptation's", len(adaptation.bias))
 
 
 @_check_sizes.register
-def _map_sizes(found: MapAdaptation, model: AcousticModel) -> None:
+def _map_sizes(adaptation: MapAdaptation, model: AcousticModel) -> None:
     n, dim = model.emissions.means.shape
-    indices(found, "rows", (None,), n)
-    floats(found, "statistics", (None, 2 * dim + 1))
-    floats(found, "transitions", model.units.log_transitions.shape)
+    indices(adaptation, "rows", (None,), n)
+    floats(adaptation, "statistics", (None, 2 * dim + 1))
+    floats(adaptation, "transitions", model.units.log_transitions.shape)
 
 
-def check_adaptation(found: Adaptation, model: AcousticModel) -> None:
+def check_adaptation(adaptation: Adaptation, model: AcousticModel) -> None:
     """Require a valid adaptation to suit a valid model, and to leave its pdfs valid."""
     require(isinstance(model.emissions, Gaussians), "only Gaussians can be adapted")
-    _check_sizes(found, model)
-    validate(found.model(model).emissions)
+    _check_sizes(adaptation, model)
+    validate(adaptation.model(model).emissions)

@@ -4,7 +4,7 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,11 +18,7 @@ from skhmtsr._data.items import by_speaker
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.supervision import Reference, Supervision
-from skhmtsr._estimators.base.model import (
-    check_weights,
-    is_gaussian,
-)
-from skhmtsr._estimators.base.pipelines import is_fitted
+from skhmtsr._estimators.base.model import check_weights, is_gaussian
 from skhmtsr._estimators.base.stage import Stage
 from skhmtsr._training.adaptation.base import Adaptation, SpeakerStatistics
 from skhmtsr._training.corpus import SHARD_FRAMES
@@ -31,7 +27,7 @@ _ENOUGH_OF_VOCABULARY = 0.8
 
 
 def is_broad(words: Collection[str], min_words: int, n_known: int) -> bool:
-    """Tell whether enough different words were heard to speak for the others too."""
+    """Tell whether enough different words were spoken to speak for the others too."""
     return len(words) >= min(min_words, math.ceil(_ENOUGH_OF_VOCABULARY * n_known))
 
 
@@ -39,7 +35,7 @@ class Aligned(NamedTuple):
     """Frames with their states, ready to be turned into statistics."""
 
     model: AcousticModel  # as adapted so far
-    seen: Array  # the frames as that model takes them
+    adapted: Array  # the frames as that model takes them
     raw: Array  # the frames as they came
     shares: Posteriors
 
@@ -85,7 +81,7 @@ class Adapter(Stage):
     adaptations_: dict[Hashable, Adaptation]
 
     def _statistics(self, aligned: Aligned) -> Any:
-        return aligned.model.emissions.accumulate(aligned.seen, aligned.shares)
+        return aligned.model.emissions.accumulate(aligned.adapted, aligned.shares)
 
     def _estimate(self, model: AcousticModel, stats: SpeakerStatistics) -> Adaptation:
         raise NotImplementedError
@@ -102,54 +98,54 @@ class Adapter(Stage):
     def _is_broad(self, stats: SpeakerStatistics) -> bool:
         return is_broad(stats.words, self.min_words, self._head().n_words)
 
-    def _frame_weights(self, found: Supervision) -> Array:
+    def _frame_weights(self, data: Supervision) -> Array:
         """Weigh each frame by its utterance and, if its word was recognised, by the confidence."""
         parts = []
-        for said, frames, weight in zip(
-            found.references, found.features, found.weights, strict=True
+        for reference, frames, weight in zip(
+            data.references, data.features, data.weights, strict=True
         ):
-            if self.confidence_weighting and said.confidence is not None:
-                weight = weight * said.confidence  # type: ignore[assignment]
+            if self.confidence_weighting and reference.confidence is not None:
+                weight = weight * reference.confidence  # type: ignore[assignment]
             parts.append(np.broadcast_to(weight, len(frames)))
         return np.concatenate(parts)
 
     def _gather(
         self,
         batch: Batch,
-        seen: Batch,
+        adapted: Batch,
         references: Sequence[Reference],
         weights: Array | None,
         tally: Supervision,
     ) -> Iterator[SpeakerStatistics]:
-        """Align what is ``seen`` of a batch, a shard at a time."""
-        head, model = self._head(), seen.model
+        """Align the ``adapted`` form of a batch, a shard at a time."""
+        head, model = self._head(), adapted.model
         counts = None if weights is None else weights[list(batch.positions)]
-        for part in split_by_size((len(u.data) for u in seen.utterances), SHARD_FRAMES):
-            found = head.supervision(
-                model, seen.utterances, references, counts, order=part, names=batch.positions
+        for part in split_by_size((len(u.data) for u in adapted.utterances), SHARD_FRAMES):
+            data = head.supervision(
+                model, adapted.utterances, references, counts, order=part, names=batch.positions
             )
-            tally.include(found)
-            if not (paths := head.paths(model, found)):
+            tally.include(data)
+            if not (paths := head.paths(model, data)):
                 continue
-            shares = self._frame_weights(found)
+            shares = self._frame_weights(data)
             pdf = np.concatenate([path.pdf for path in paths])
             shares *= np.where(model.tying.pdf_unit[pdf] < N_SILENT, self._silence_weight, 1.0)
             taken = np.concatenate([path.transition for path in paths])
             n_transitions = len(model.units.log_transitions)
             raw = map(
                 head.fitted_frames,
-                (batch.utterances[i].data for i in found.positions),
-                found.trellises,
+                (batch.utterances[i].data for i in data.positions),
+                data.trellises,
             )
             posteriors = Posteriors.from_labels(np.where(shares > 0, pdf, -1), shares)
             aligned = Aligned(
-                model, np.concatenate(found.features), np.concatenate(list(raw)), posteriors
+                model, np.concatenate(data.features), np.concatenate(list(raw)), posteriors
             )
             yield SpeakerStatistics(
                 self._statistics(aligned),
                 np.bincount(taken % n_transitions, shares, n_transitions),
                 float(shares.sum()),
-                frozenset(str(word).casefold() for r in found.references for word in r.words),
+                frozenset(str(word).casefold() for r in data.references for word in r.words),
             )
 
     def _unadapted_batch(self, batch: Batch) -> Batch:
@@ -174,14 +170,18 @@ class Adapter(Stage):
         for _ in range(n_passes or self.n_passes):
             total, skipped = earlier, Supervision()
             for batch in batches:
-                seen = self._unadapted_batch(batch) if current is None else batch.adapted(current)
-                seen = seen.ready()
+                adapted = (
+                    self._unadapted_batch(batch) if current is None else batch.adapted(current)
+                )
+                adapted = adapted.ready()
                 if targets.references is None:
-                    references = self._first_pass(seen, n_jobs)
+                    references = self._first_pass(adapted, n_jobs)
                 else:
                     references = [targets.references[i] for i in batch.positions]
-                for found in self._gather(batch, seen, references, targets.weights, skipped):
-                    total = found if total is None else total + found
+                for statistics in self._gather(
+                    batch, adapted, references, targets.weights, skipped
+                ):
+                    total = statistics if total is None else total + statistics
             current = Adaptation() if total is None else self._estimate(batches[-1].model, total)
             if not current.kinds:
                 break
@@ -215,60 +215,37 @@ class Adapter(Stage):
         start = self.adaptations_.get(speaker)
         return self._learn(batches, targets, start, self._earlier(speaker), n_jobs)
 
-    def _adapt(
-        self, utterances: Sequence[Utterance], y: Any, sample_weight: Any, quiet: bool
+    def _update(
+        self, utterances: list[Utterance], y: Any, sample_weight: Any, first: bool = False
     ) -> None:
         given = None if y is None else self._head().references(y, utterances)
         targets = Targets(given, check_weights(sample_weight, len(utterances)))
         groups, skipped = self._groups(utterances), Supervision()
         jobs = self._jobs  # shared out among speakers, or given whole to the only one
-        found = list(map_jobs(self._learn_speaker, groups.items(), targets, jobs, n_jobs=jobs))
-        for learnt in found:
+        results = list(map_jobs(self._learn_speaker, groups.items(), targets, jobs, n_jobs=jobs))
+        for learnt in results:
             skipped.include(learnt.tally)
-        self.skipped_ = skipped.skipped if quiet else skipped.report(self)
+        self._keep_skipped(skipped, first)
         self.adaptations_ = self.adaptations_ | dict(
-            zip(groups, (learnt.adaptation for learnt in found), strict=True)
+            zip(groups, (learnt.adaptation for learnt in results), strict=True)
         )
 
     def _set_up(self) -> None:
         """Prepare whatever all speakers share."""
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Adapt to each speaker in X, or to X as a whole if no speaker is labelled.
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
+        utterances = self._start(X, y, sample_weight)
+        self._acoustic, self.adaptations_ = self._inner.acoustic, {}
+        self._set_up()
+        self._update(utterances, y, sample_weight, first=True)
 
-        Parameters
-        ----------
-        X : sequence of utterances
-            What ``estimator`` takes. An unfitted ``estimator`` is first trained on all of it.
-        y : sequence, optional
-            Labels or transcripts. Without them, the model's own hypotheses are used.
-        sample_weight : array-like of shape (n_utterances,), optional
-            How much each utterance counts.
-
-        Returns
-        -------
-        self
-        """
-        self._fit(X, y, sample_weight)
-        if not any(adaptation.kinds for adaptation in self.adaptations_.values()):
+    def _warn_if_unchanged(self) -> None:
+        if self._adapts_model and not any(each.kinds for each in self.adaptations_.values()):
             warnings.warn(
                 f"{type(self).__name__} changed nothing: no speaker has enough speech and enough "
                 f"different words (min_words={self.min_words}). Give more, or lower the limits.",
-                stacklevel=2,
+                stacklevel=3,
             )
-        return self
-
-    def _fit(self, X: Any, y: Any, sample_weight: Any = None) -> None:
-        self._check_parameters()
-        utterances = self._start(X, y, sample_weight)
-        self._acoustic = self._inner.acoustic
-        self.adaptations_ = {}
-        try:
-            self._set_up()
-            self._adapt(utterances, y, sample_weight, quiet=not is_fitted(self.estimator))
-        except BaseException:
-            del self._acoustic
-            raise
 
     def _by_speaker(self, batch: Batch) -> Iterator[tuple[Batch, Hashable]]:
         """Part a batch by speaker. Those who get nothing of their own stay together, as None."""

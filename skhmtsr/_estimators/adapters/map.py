@@ -1,21 +1,24 @@
 """Maximum a posteriori adaptation."""
 
 from collections.abc import Hashable
-from typing import Any, Self
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._core.params import check_choice, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._estimators.adapters.base import Adapter
-from skhmtsr._estimators.base.pipelines import is_fitted
+from skhmtsr._estimators.base.stage import IncrementalStage
 from skhmtsr._training.adaptation.base import Adaptation, SpeakerStatistics
 from skhmtsr._training.adaptation.map import PARTS, MapAdaptation
 
 
 @stored("MAPAdapter")
-class MAPAdapter(Adapter):
+@dataclass(repr=False, eq=False)
+class MAPAdapter(Adapter, IncrementalStage):
     """Move each Gaussian towards a speaker's frames, as far as their number warrants.
 
+    Each speaker in X gets an adaptation, or X as a whole if no speaker is labelled.
     Only the components that the speaker used move. For little data, nest it around
     :class:`MLLRAdapter`, which moves them all.
 
@@ -53,34 +56,19 @@ class MAPAdapter(Adapter):
         The utterances that could not be used, with the reasons.
     """
 
-    def __init__(
-        self,
-        estimator: Any,
-        tau: float = 5.0,
-        *,
-        means: bool = True,
-        variances: bool = True,
-        weights: bool = True,
-        transitions: bool = True,
-        n_passes: int = 1,
-        min_words: int = 8,
-        confidence_weighting: bool = True,
-        adapt_unseen: bool = True,
-        per_speaker: bool = True,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.estimator = estimator
-        self.tau = tau
-        self.means = means
-        self.variances = variances
-        self.weights = weights
-        self.transitions = transitions
-        self.n_passes = n_passes
-        self.min_words = min_words
-        self.confidence_weighting = confidence_weighting
-        self.adapt_unseen = adapt_unseen
-        self.per_speaker = per_speaker
-        self.n_jobs = n_jobs
+    estimator: Any
+    tau: float = 5.0
+    _: KW_ONLY
+    means: bool = True
+    variances: bool = True
+    weights: bool = True
+    transitions: bool = True
+    n_passes: int = 1
+    min_words: int = 8
+    confidence_weighting: bool = True
+    adapt_unseen: bool = True
+    per_speaker: bool = True
+    n_jobs: int | None = None
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -96,30 +84,3 @@ class MAPAdapter(Adapter):
         known = self.adaptations_.get(speaker)
         n_components = len(self._acoustic.emissions.weights)
         return known.evidence(n_components) if isinstance(known, MapAdaptation) else None
-
-    def partial_fit(
-        self, X: Any, y: Any = None, classes: Any = None, sample_weight: Any = None
-    ) -> Self:
-        """Add more speech to what is known of its speakers. The first call is ``fit``.
-
-        Parameters
-        ----------
-        X : sequence of utterances
-            What ``estimator`` takes.
-        y : sequence, optional
-            Labels or transcripts. Without them, the model's own hypotheses are used.
-        classes : ignored
-            The classes are those of ``estimator``.
-        sample_weight : array-like of shape (n_utterances,), optional
-            How much each utterance counts.
-
-        Returns
-        -------
-        self
-        """
-        if is_fitted(self):
-            self._check_parameters()
-            self._adapt(self._prepare(X), y, sample_weight, quiet=False)
-        else:
-            self._fit(X, y, sample_weight)
-        return self

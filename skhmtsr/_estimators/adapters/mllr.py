@@ -1,5 +1,6 @@
 """Adaptation by linear transforms."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from skhmtsr._acoustic.model import AcousticModel
@@ -33,17 +34,18 @@ class FeatureAdapter(Adapter):
 
     def _statistics(self, aligned: Aligned) -> Any:
         pdfs = aligned.model.emissions
-        shares = pdfs.component_posteriors(aligned.seen, aligned.shares)
+        shares = pdfs.component_posteriors(aligned.adapted, aligned.shares)
         return fmllr.accumulate(pdfs, aligned.raw, shares)
 
     def _estimate(self, model: AcousticModel, stats: SpeakerStatistics) -> Adaptation:
         if not self._is_broad(stats):
             return Adaptation()
-        found = stats.statistics, stats.n_frames
-        return fmllr.estimate_features(model.emissions, *found, self._structure)
+        evidence = stats.statistics, stats.n_frames
+        return fmllr.estimate_features(model.emissions, *evidence, self._structure)
 
 
 @stored("MLLRAdapter")
+@dataclass(repr=False, eq=False)
 class MLLRAdapter(FeatureAdapter):
     """Move all the Gaussians by linear transforms that a little speech can estimate.
 
@@ -83,38 +85,21 @@ class MLLRAdapter(FeatureAdapter):
         The utterances that could not be used, with the reasons.
     """
 
-    def __init__(
-        self,
-        estimator: Any,
-        structure: str = "full",
-        *,
-        n_blocks: int = 3,
-        n_classes: int = 32,
-        min_frames: float = 500.0,
-        prior_frames: float = 150.0,
-        variances: bool = False,
-        constrained: bool = False,
-        n_passes: int = 1,
-        min_words: int = 8,
-        confidence_weighting: bool = True,
-        adapt_unseen: bool = True,
-        per_speaker: bool = True,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.estimator = estimator
-        self.structure = structure
-        self.n_blocks = n_blocks
-        self.n_classes = n_classes
-        self.min_frames = min_frames
-        self.prior_frames = prior_frames
-        self.variances = variances
-        self.constrained = constrained
-        self.n_passes = n_passes
-        self.min_words = min_words
-        self.confidence_weighting = confidence_weighting
-        self.adapt_unseen = adapt_unseen
-        self.per_speaker = per_speaker
-        self.n_jobs = n_jobs
+    estimator: Any
+    structure: str = "full"
+    _: KW_ONLY
+    n_blocks: int = 3
+    n_classes: int = 32
+    min_frames: float = 500.0
+    prior_frames: float = 150.0
+    variances: bool = False
+    constrained: bool = False
+    n_passes: int = 1
+    min_words: int = 8
+    confidence_weighting: bool = True
+    adapt_unseen: bool = True
+    per_speaker: bool = True
+    n_jobs: int | None = None
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -131,7 +116,9 @@ class MLLRAdapter(FeatureAdapter):
             self._tree = RegressionTree.build(self._acoustic, self.n_classes, enough)
 
     def _statistics(self, aligned: Aligned) -> Any:
-        return (FeatureAdapter if self._tree is None else Adapter)._statistics(self, aligned)
+        if self._tree is None:
+            return super()._statistics(aligned)
+        return aligned.model.emissions.accumulate(aligned.adapted, aligned.shares)
 
     def _estimate(self, model: AcousticModel, stats: SpeakerStatistics) -> Adaptation:
         if self._tree is None or not self._is_broad(stats):

@@ -1,7 +1,7 @@
 """In-service adaptation."""
 
 import warnings
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,19 +17,20 @@ from skhmtsr._decoding.supervision import Reference, Supervision
 from skhmtsr._estimators.adapters.base import is_broad
 from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._estimators.base.model import check_weights, is_gaussian, needs_transcripts
-from skhmtsr._estimators.base.pipelines import is_fitted
-from skhmtsr._estimators.base.stage import Stage
+from skhmtsr._estimators.base.stage import IncrementalStage
 from skhmtsr._training.adaptation.online import move_nearest, with_diphones
 
 _MOST_WAITING = 100  # utterances; beyond that, only those with a new word are kept
 
 
 @stored("OnlineAdapter")
-class OnlineAdapter(Stage):
+@dataclass(repr=False, eq=False)
+class OnlineAdapter(IncrementalStage):
     """Learn in service: recognise each utterance, align it, and move the nearest means.
 
     This is the method of Bub, Köhler and Imperl. There is one model for the whole stream, whoever
-    speaks. It changes in ``fit`` and ``partial_fit``, never in ``predict``.
+    speaks. It changes in ``fit`` and ``partial_fit``, never in ``predict``. It learns from X in
+    order, and X may be empty if ``estimator`` is fitted.
 
     Parameters
     ----------
@@ -67,28 +68,18 @@ class OnlineAdapter(Stage):
         The utterances of the last call that could not be used, with the reasons.
     """
 
-    def __init__(
-        self,
-        estimator: Any,
-        rate: str = "bayesian",
-        *,
-        prior_ratio: float = 10.0,
-        alpha: float = 0.1,
-        states: str = "all",
-        diphones: bool = True,
-        min_confidence: float = 0.0,
-        min_words: int = 8,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.estimator = estimator
-        self.rate = rate
-        self.prior_ratio = prior_ratio
-        self.alpha = alpha
-        self.states = states
-        self.diphones = diphones
-        self.min_confidence = min_confidence
-        self.min_words = min_words
-        self.n_jobs = n_jobs
+    estimator: Any
+    rate: str = "bayesian"
+    _: KW_ONLY
+    prior_ratio: float = 10.0
+    alpha: float = 0.1
+    states: str = "all"
+    diphones: bool = True
+    min_confidence: float = 0.0
+    min_words: int = 8
+    n_jobs: int | None = None
+
+    _takes_empty = True
 
     @property
     def _needs_transcripts(self) -> bool:
@@ -107,65 +98,21 @@ class OnlineAdapter(Stage):
             if not is_gaussian(inner):
                 raise self._refuse(inner, "its states are not Gaussian or Laplacian mixtures")
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Start again from the seed, and learn from X in order.
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
+        utterances = self._start(X, y, sample_weight)
+        self._heard: frozenset[str] | None = frozenset()  # the words so far; None once enough
+        self._waiting: list[tuple[Any, ...]] = []
+        self._acoustic = self._inner.acoustic
+        self.counts_, self.n_seen_ = np.zeros(len(self._acoustic.emissions.weights)), 0
+        self._update(utterances, y, sample_weight, first=True)
 
-        Parameters
-        ----------
-        X : sequence of utterances
-            What ``estimator`` takes. It may be empty if that is fitted.
-        y : sequence, optional
-            Labels or transcripts. Without them, the model's own hypotheses are used.
-        sample_weight : array-like of shape (n_utterances,), optional
-            How much each utterance counts.
-
-        Returns
-        -------
-        self
-        """
-        self._begin(X, y, sample_weight)
+    def _warn_if_unchanged(self) -> None:
         if self._waiting:
             warnings.warn(
                 "OnlineAdapter has changed nothing yet: it waits for more different words "
                 f"(min_words={self.min_words}). Go on with partial_fit, or lower the limit.",
-                stacklevel=2,
+                stacklevel=3,
             )
-        return self
-
-    def _begin(self, X: Any, y: Any, sample_weight: Any) -> Self:
-        self._check_parameters()
-        utterances = self._start(X, y, sample_weight, allow_empty=True)
-        self._heard: frozenset[str] | None = frozenset()  # None once it has been enough
-        self._waiting: list[tuple[Any, ...]] = []
-        self._acoustic = self._inner.acoustic
-        self.counts_, self.n_seen_ = np.zeros(len(self._acoustic.emissions.weights)), 0
-        # An estimator trained just now has already warned about the same utterances.
-        return self._stream(utterances, y, sample_weight, quiet=not is_fitted(self.estimator))
-
-    def partial_fit(
-        self, X: Any, y: Any = None, classes: Any = None, sample_weight: Any = None
-    ) -> Self:
-        """Go on learning from X in order. The first call is ``fit``.
-
-        Parameters
-        ----------
-        X : sequence of utterances
-            What ``estimator`` takes.
-        y : sequence, optional
-            Labels or transcripts. Without them, the model's own hypotheses are used.
-        classes : ignored
-            The classes are those of ``estimator``.
-        sample_weight : array-like of shape (n_utterances,), optional
-            How much each utterance counts.
-
-        Returns
-        -------
-        self
-        """
-        if not is_fitted(self):
-            return self._begin(X, y, sample_weight)
-        self._check_parameters()
-        return self._stream(self._prepare(X, allow_empty=True), y, sample_weight)
 
     def set_vocabulary(self, lexicon: Any, language_model: Any = None) -> Self:
         """Change the words of a phone model in mid-stream. Known contexts keep what they learnt.
@@ -200,9 +147,9 @@ class OnlineAdapter(Stage):
         self._acoustic.tying.cache["covered"] = list(vocabularies)
         self.counts_ = self.counts_[old.components(parent)]
 
-    def _stream(
-        self, utterances: list[Utterance], y: Any, sample_weight: Any, quiet: bool = False
-    ) -> Self:
+    def _update(
+        self, utterances: list[Utterance], y: Any, sample_weight: Any, first: bool = False
+    ) -> None:
         given = None if y is None else self._head().references(y, utterances)
         if self.diphones and self._has_phones:
             self._add_diphones()
@@ -212,8 +159,7 @@ class OnlineAdapter(Stage):
             reference = self._references(batch, given, None)[0]
             take = self._learn if self._heard is None else self._wait
             tally.include(take(batch, reference, weights[i : i + 1]))
-        self.skipped_ = tally.skipped if quiet else tally.report(self, required=False)
-        return self
+        self._keep_skipped(tally, first, required=False)
 
     def _wait(self, batch: Batch, reference: Reference, weight: Array | None = None) -> Supervision:
         """Keep an utterance for later, and learn from all that were kept once they are varied."""

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +56,7 @@ class _Transformed:
 
 
 @stored("SpeakerAdaptiveTrainer")
+@dataclass(repr=False, eq=False)
 class SpeakerAdaptiveTrainer(FeatureAdapter):
     """Train on features from which a transform per speaker has removed the speaker.
 
@@ -89,38 +90,31 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
         As in :class:`LeftRightGMMHMM`. Likelihoods are those of the transformed features.
     """
 
+    estimator: Any
+    _: KW_ONLY
+    n_iter: int = 4
+    structure: str = "full"
+    n_blocks: int = 3
+    min_frames: float = 0.0
+    prior_frames: float = 200.0
+    n_passes: int = 2
+    min_words: int = 0
+    confidence_weighting: bool = True
+    adapt_unseen: bool = True
+    n_jobs: int | None = None
+    verbose: int = 0
+
     _adapts_model = False
     _silence_weight = 0.0  # silence says nothing about a speaker
     per_speaker = True
 
-    def __init__(
-        self,
-        estimator: Any,
-        *,
-        n_iter: int = 4,
-        structure: str = "full",
-        n_blocks: int = 3,
-        min_frames: float = 0.0,
-        prior_frames: float = 200.0,
-        n_passes: int = 2,
-        min_words: int = 0,
-        confidence_weighting: bool = True,
-        adapt_unseen: bool = True,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self.estimator = estimator
-        self.n_iter = n_iter
-        self.structure = structure
-        self.n_blocks = n_blocks
-        self.min_frames = min_frames
-        self.prior_frames = prior_frames
-        self.n_passes = n_passes
-        self.min_words = min_words
-        self.confidence_weighting = confidence_weighting
-        self.adapt_unseen = adapt_unseen
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_int(self, "n_iter", 1)
+        self._refuse_adapters()
+        for inner in self._chain():
+            if isinstance(inner, SpeakerAdaptiveTrainer):
+                raise self._refuse(inner, "its features are already adapted to each speaker")
 
     def _unadapted_batch(self, batch: Batch) -> Batch:
         return batch.with_model(self._inner.acoustic)
@@ -134,28 +128,7 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
     def _relearn(self, item: tuple[Batch, Adaptation], targets: Targets) -> Adaptation:
         return self._learn([item[0]], targets, item[1], n_passes=1).adaptation
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Estimate a transform for each training speaker and retrain, in turn.
-
-        Parameters
-        ----------
-        X : sequence of utterances
-            What ``estimator`` takes, with ``Utterance.speaker`` set.
-        y : sequence
-            Labels or transcripts.
-        sample_weight : array-like of shape (n_utterances,), optional
-            How much each utterance counts.
-
-        Returns
-        -------
-        self
-        """
-        self._check_parameters()
-        check_int(self, "n_iter", 1)
-        self._refuse_adapters()
-        for inner in self._chain():
-            if isinstance(inner, SpeakerAdaptiveTrainer):
-                raise self._refuse(inner, "its features are already adapted to each speaker")
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         data = self._supervise(X, y, sample_weight)
         utterances, targets = data.utterances, Targets(data.references, np.array(data.weights))
         model, speakers = self._inner.acoustic, by_speaker(utterances)
@@ -175,7 +148,6 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
         named = zip((name for name, _ in speakers), transforms, strict=True)
         self.adaptations_ = {name: transform for name, transform in named if name is not None}
         self.history_, self._acoustic = trainer.history, model
-        return self
 
     def _by_speaker(self, batch: Batch) -> Iterator[tuple[Batch, Hashable]]:
         for part, speaker in super()._by_speaker(batch.with_model(self._acoustic)):

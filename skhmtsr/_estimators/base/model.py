@@ -102,8 +102,23 @@ def needs_transcripts(model: Any) -> bool:
     return not is_fitted(model) and last_step(model)._needs_transcripts
 
 
+def fit_afresh(model: "SpeechModel", X: Any, y: Any, sample_weight: Any) -> None:
+    """Do what ``fit`` does, but for its closing warnings. A failure leaves the model unfitted."""
+    model._check_parameters()
+    for name in [name for name in vars(model) if name == "_acoustic" or name.endswith("_")]:
+        del vars(model)[name]
+    try:
+        model._fit(X, y, sample_weight)
+    except BaseException:
+        vars(model).pop("_acoustic", None)
+        raise
+
+
 class SpeechModel(KeepsFitted):
-    """An acoustic model with a head. A subclass fits ``_acoustic`` and makes the head."""
+    """An acoustic model with a head.
+
+    A subclass is a dataclass of its parameters. Its ``_fit`` sets ``_acoustic``.
+    """
 
     _acoustic: AcousticModel
     _front_end: str | None
@@ -168,9 +183,39 @@ class SpeechModel(KeepsFitted):
             tags.estimator_type, tags.classifier_tags = "classifier", ClassifierTags()
         return tags
 
+    def _check_parameters(self) -> None:
+        raise NotImplementedError
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
+        raise NotImplementedError
+
+    def _warn_if_unchanged(self) -> None:
+        """Warn if the speech given to ``fit`` was too little to learn anything from."""
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Train or adapt the model, forgetting any earlier call.
+
+        Parameters
+        ----------
+        X : sequence of utterances
+            Features: arrays of shape (n_frames, n_features), or ``Utterance`` records of them.
+            A model that wraps an ``estimator`` takes what that takes.
+        y : sequence, optional
+            Labels, or transcripts as strings or lists of words. Without them, a model that adapts
+            a fitted ``estimator`` learns from its own hypotheses; every other model needs them.
+        sample_weight : array-like of shape (n_utterances,), optional
+            For the acoustic model, a weight of 2 counts as the utterance given twice.
+
+        Returns
+        -------
+        self
+        """
+        fit_afresh(self, X, y, sample_weight)
+        self._warn_if_unchanged()
+        return self
+
     def _training_input(self, X: Any, *, allow_empty: bool = False) -> list[Utterance]:
         """Check X for ``fit``, and remember what kind of features it holds."""
-        self.__dict__.pop("_acoustic", None)  # a fit that fails leaves no half-new model
         utterances = feature_items(X, self, allow_empty=allow_empty)
         if utterances:
             self.n_features_in_ = utterances[0].data.shape[1]

@@ -11,7 +11,13 @@ from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.supervision import Supervision
 from skhmtsr._estimators.base import misuse
 from skhmtsr._estimators.base.fitted import FittedModel, detached
-from skhmtsr._estimators.base.model import SpeechModel, check_weights, has_phones, needs_transcripts
+from skhmtsr._estimators.base.model import (
+    SpeechModel,
+    check_weights,
+    fit_afresh,
+    has_phones,
+    needs_transcripts,
+)
 from skhmtsr._estimators.base.pipelines import (
     is_fitted,
     last_step,
@@ -57,6 +63,7 @@ class Stage(SpeechModel):
     _starting_point = "estimator"
     # Whether it changes the model for each speaker, which later training would throw away.
     _adapts_model: ClassVar[bool] = False
+    _takes_empty: ClassVar[bool] = False  # whether ``fit([])`` has a meaning
     estimator: Any
     estimator_: Any
 
@@ -116,14 +123,11 @@ class Stage(SpeechModel):
             if getattr(inner, "_adapts_model", False):
                 raise self._refuse(inner, "training would undo it. Put the adapter outside")
 
-    def _start(
-        self, X: Any, y: Any, sample_weight: Any = None, *, allow_empty: bool = False
-    ) -> list[Utterance]:
+    def _start(self, X: Any, y: Any, sample_weight: Any = None) -> list[Utterance]:
         """Set ``estimator_``, training it if need be, and return X as its features."""
         self._chain()
-        self.__dict__.pop("_acoustic", None)
         self.estimator_, X = fit_or_keep(self.estimator, X, y, self, sample_weight)
-        utterances = self._inner.prepare(X, allow_empty=allow_empty)
+        utterances = self._inner.prepare(X, allow_empty=self._takes_empty)
         self._digests = misuse.digests(utterances)
         if is_fitted(self.estimator) and not self._classifies:
             misuse.warn_if_integers(self, y)
@@ -151,11 +155,15 @@ class Stage(SpeechModel):
         head = self._head()
         references = head.references(y, utterances)
         weights = check_weights(sample_weight, len(utterances))
-        seen = self._inner.adapted_frames(utterances)
-        data = head.supervision(self._inner.acoustic, seen, references, weights)
-        # An estimator trained just now has already warned about the same utterances.
-        self.skipped_ = data.report(self) if is_fitted(self.estimator) else data.skipped
+        adapted = self._inner.adapted_frames(utterances)
+        data = head.supervision(self._inner.acoustic, adapted, references, weights)
+        self._keep_skipped(data)
         return data
+
+    def _keep_skipped(self, data: Supervision, first: bool = True, required: bool = True) -> None:
+        # An estimator trained just now has already warned about the same utterances.
+        is_known = first and not is_fitted(self.estimator)
+        self.skipped_ = data.skipped if is_known else data.report(self, required=required)
 
     @property
     def _searcher(self) -> SpeechModel:
@@ -205,4 +213,40 @@ class Stage(SpeechModel):
             touched = {key.rpartition("__")[2] for key in (params | plain).keys() - own}
             given = last_step(self.estimator)._searcher
             self._searcher.set_params(**{n: getattr(given, n) for n in names if n in touched})
+        return self
+
+
+class IncrementalStage(Stage):
+    """A stage that can go on learning after ``fit``."""
+
+    def _update(
+        self, utterances: list[Utterance], y: Any, sample_weight: Any, first: bool = False
+    ) -> None:
+        raise NotImplementedError
+
+    def partial_fit(
+        self, X: Any, y: Any = None, classes: Any = None, sample_weight: Any = None
+    ) -> Self:
+        """Add more speech to what has been learnt. The first call is ``fit``.
+
+        Parameters
+        ----------
+        X : sequence of utterances
+            What ``estimator`` takes.
+        y : sequence, optional
+            Labels or transcripts. Without them, the model's own hypotheses are used.
+        classes : ignored
+            The classes are those of ``estimator``.
+        sample_weight : array-like of shape (n_utterances,), optional
+            How much each utterance counts.
+
+        Returns
+        -------
+        self
+        """
+        if is_fitted(self):
+            self._check_parameters()
+            self._update(self._prepare(X, allow_empty=self._takes_empty), y, sample_weight)
+        else:
+            fit_afresh(self, X, y, sample_weight)
         return self

@@ -1,5 +1,6 @@
 """The background model of a subspace GMM, which needs no transcripts."""
 
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -42,6 +43,7 @@ def _diagonal(corpus: Corpus, n_components: int) -> Gaussians:
 
 
 @stored("BackgroundGMM")
+@dataclass(repr=False, eq=False)
 class BackgroundGMM(BaseEstimator):
     """Model all speech, of any languages, with one mixture of full-covariance Gaussians.
 
@@ -62,12 +64,10 @@ class BackgroundGMM(BaseEstimator):
         Features per frame.
     """
 
-    def __init__(
-        self, n_components: int | str = "auto", *, n_iter: int = 4, n_jobs: int | None = None
-    ) -> None:
-        self.n_components = n_components
-        self.n_iter = n_iter
-        self.n_jobs = n_jobs
+    n_components: int | str = "auto"
+    _: KW_ONLY
+    n_iter: int = 4
+    n_jobs: int | None = None
 
     @one_blas_thread
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -121,6 +121,12 @@ class BackgroundGMM(BaseEstimator):
         utterances = feature_items(X, self, self.n_features_in_)
         totals = [self._mixture.log_densities(u.data).sum(dtype=float) for u in utterances]
         return np.divide(totals, [max(len(u.data), 1) for u in utterances])
+
+    @property
+    def front_end_(self) -> str | None:
+        """The extractor and settings that made the training features, if they said."""
+        check_is_fitted(self)
+        return self._front_end
 
     @property
     def weights_(self) -> Array:

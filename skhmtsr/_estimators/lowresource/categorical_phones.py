@@ -81,10 +81,13 @@ class CategoricalPhoneHMM(PhoneHMM):
     _is_gaussian = False
     _states: tuple[Divergence, float, int]  # with the prior's frames and the most passes
 
+    def with_states(self, divergence: Divergence, prior_frames: float, n_iter: int) -> Self:
+        """Say how the states are scored and trained."""
+        self._states = divergence, prior_frames, n_iter
+        return self
+
     def __sklearn_clone__(self) -> Self:
-        new = super().__sklearn_clone__()
-        new._states = self._states
-        return new
+        return super().__sklearn_clone__().with_states(*self._states)
 
     def _training_input(self, X: Any, *, allow_empty: bool = False) -> list[Utterance]:
         return check_probabilities(super()._training_input(X, allow_empty=allow_empty))

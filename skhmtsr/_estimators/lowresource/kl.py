@@ -1,7 +1,8 @@
 """The recogniser whose states are distributions over the classes of a posterior estimator."""
 
 import copy
-from typing import Any, Self
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
@@ -26,6 +27,7 @@ from skhmtsr._training.em import Trainer
 
 
 @stored("KLHMM")
+@dataclass(repr=False, eq=False)
 class KLHMM(Stage):
     """Recognise from phone posteriors, with a categorical distribution in each state.
 
@@ -69,30 +71,18 @@ class KLHMM(Stage):
         As in :class:`LeftRightGMMHMM`, with scores in place of log-likelihoods.
     """
 
-    _is_gaussian = False
+    estimator: Any
+    divergence: str = "symmetric"
+    _: KW_ONLY
+    temperature: float = 1.0
+    floor: float = 1e-4
+    prior_frames: float = 5.0
+    scale: float = 8.0
+    n_iter: int = 15
+    n_jobs: int | None = None
+    verbose: int = 0
 
-    def __init__(
-        self,
-        estimator: Any,
-        divergence: str = "symmetric",
-        *,
-        temperature: float = 1.0,
-        floor: float = 1e-4,
-        prior_frames: float = 5.0,
-        scale: float = 8.0,
-        n_iter: int = 15,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self.estimator = estimator
-        self.divergence = divergence
-        self.temperature = temperature
-        self.floor = floor
-        self.prior_frames = prior_frames
-        self.scale = scale
-        self.n_iter = n_iter
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    _is_gaussian = False
 
     def _check_parameters(self) -> None:
         check_choice(self, "divergence", *DIVERGENCES)
@@ -126,15 +116,12 @@ class KLHMM(Stage):
             new.estimator = self._recipe(given.estimator, tied=True)
         elif isinstance(given, PhoneHMM):
             new = CategoricalPhoneHMM(**given.get_params(deep=False))
-            new._states = self._divergence, float(self.prior_frames), self.n_iter
+            new.with_states(self._divergence, float(self.prior_frames), self.n_iter)
         new.n_jobs = new.n_jobs if self.n_jobs is None else self.n_jobs
         new.verbose = self.verbose or new.verbose
         return new
 
-    def _start(
-        self, X: Any, y: Any, sample_weight: Any = None, *, allow_empty: bool = False
-    ) -> list[Utterance]:
-        self.__dict__.pop("_acoustic", None)
+    def _start(self, X: Any, y: Any, sample_weight: Any = None) -> list[Utterance]:
         self.estimator_, X = fit_or_keep(self._recipe(self.estimator), X, y, self, sample_weight)
         return check_probabilities(self._inner.prepare(X))
 
@@ -142,30 +129,13 @@ class KLHMM(Stage):
         return check_probabilities(super()._frames(X, allow_empty=allow_empty))
 
     @one_blas_thread
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Train the states by Viterbi re-estimation.
-
-        Parameters
-        ----------
-        X : sequence of utterances
-            Posteriors of shape (n_frames, n_classes), whose rows sum to 1; or what ``estimator``
-            takes, if it is a Pipeline.
-        y : sequence
-            Transcripts or labels.
-        sample_weight : array-like of shape (n_utterances,), optional
-            How much each utterance counts.
-
-        Returns
-        -------
-        self
-        """
-        self._check_parameters()
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         if self._has_phones and not is_fitted(self.estimator):
             self._start(X, y, sample_weight)
             trained = self._inner.estimator
             self.history_, self.skipped_ = trained.history_, trained.skipped_
             self._acoustic = self._inner.acoustic
-            return self
+            return
         data = self._supervise(X, y, sample_weight)
         corpus, prior = data.corpus(self._jobs), float(self.prior_frames)
         model = seeded(self._inner.acoustic, self._divergence, prior, corpus, data.trellises)
@@ -173,7 +143,6 @@ class KLHMM(Stage):
             trainer.use(data.trellises)
             model = trainer.run(model, self.n_iter, "viterbi", tol=self._root.tol)
         self.history_, self._acoustic = trainer.history, model
-        return self
 
     @property
     def distributions_(self) -> Array:

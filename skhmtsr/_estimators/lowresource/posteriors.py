@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -23,7 +24,7 @@ from skhmtsr._estimators.base.model import KeepsFitted, SpeechModel
 from skhmtsr._estimators.base.pipelines import last_step
 from skhmtsr._estimators.base.stage import fit_or_keep
 from skhmtsr._estimators.lowresource.windows import Windows
-from skhmtsr._estimators.projection import _default_aligner as default_aligner
+from skhmtsr._estimators.projection import default_aligner
 from skhmtsr._features.base import FeatureTransformer
 from skhmtsr._features.context import splice
 from skhmtsr._training.corpus import Corpus
@@ -53,6 +54,7 @@ def _path_classes(paths: Sequence[Path], model: AcousticModel, targets: str) -> 
 
 
 @stored("PhonePosteriors")
+@dataclass(repr=False, eq=False)
 class PhonePosteriors(FeatureTransformer, KeepsFitted):
     """Turn each frame into probabilities of phones, by a classifier trained on other languages.
 
@@ -100,32 +102,19 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
         Features per frame.
     """
 
-    _starting_point = "estimator"
+    estimator: Any = None
+    classifier: Any = None
+    _: KW_ONLY
+    targets: str = "states"
+    context: int = 4
+    noise: float = 0.6
+    n_iter: int = 8
+    max_frames: int = 300_000
+    keep_fitted: bool = True
+    random_state: Any = 0
+    n_jobs: int | None = None
 
-    def __init__(
-        self,
-        estimator: Any = None,
-        classifier: Any = None,
-        *,
-        targets: str = "states",
-        context: int = 4,
-        noise: float = 0.6,
-        n_iter: int = 8,
-        max_frames: int = 300_000,
-        keep_fitted: bool = True,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.estimator = estimator
-        self.classifier = classifier
-        self.targets = targets
-        self.context = context
-        self.noise = noise
-        self.n_iter = n_iter
-        self.max_frames = max_frames
-        self.keep_fitted = keep_fitted
-        self.random_state = random_state
-        self.n_jobs = n_jobs
+    _starting_point = "estimator"
 
     @property
     def _is_fixed(self) -> bool:
@@ -259,8 +248,8 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
                 )
         parts = split_by_size((len(u.data) for u in utterances), _JOB_FRAMES)
         batches = (utterances[part.start : part.stop] for part in parts)
-        found = map_jobs(self._posteriors, batches, n_jobs=self.n_jobs)
-        return [posteriors for batch in found for posteriors in batch]
+        results = map_jobs(self._posteriors, batches, n_jobs=self.n_jobs)
+        return [posteriors for batch in results for posteriors in batch]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

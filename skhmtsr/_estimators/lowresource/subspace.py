@@ -1,6 +1,6 @@
 """The recogniser whose states are points in a subspace of Gaussian mixtures."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -30,6 +30,7 @@ def _with_selection(shard: Shard, emissions: SubspaceMixtures) -> list[Array]:
 
 
 @stored("SubspaceGMM")
+@dataclass(repr=False, eq=False)
 class SubspaceGMM(Stage):
     """Give each state a short vector, from which shared maps make a full-covariance mixture.
 
@@ -74,35 +75,21 @@ class SubspaceGMM(Stage):
         As in :class:`LeftRightGMMHMM`.
     """
 
+    estimator: Any
+    background: Any = None
+    _: KW_ONLY
+    n_components: int | str = "auto"
+    n_dimensions: int | str = "auto"
+    n_substates: int = 4
+    frames_per_substate: float = 100.0
+    n_selected: int = 10
+    prior_frames: float = 50.0
+    n_iter: int = 4
+    n_jobs: int | None = None
+    verbose: int = 0
+
     _is_gaussian = False
     _can_be_tied = False
-
-    def __init__(
-        self,
-        estimator: Any,
-        background: Any = None,
-        *,
-        n_components: int | str = "auto",
-        n_dimensions: int | str = "auto",
-        n_substates: int = 4,
-        frames_per_substate: float = 100.0,
-        n_selected: int = 10,
-        prior_frames: float = 50.0,
-        n_iter: int = 4,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self.estimator = estimator
-        self.background = background
-        self.n_components = n_components
-        self.n_dimensions = n_dimensions
-        self.n_substates = n_substates
-        self.frames_per_substate = frames_per_substate
-        self.n_selected = n_selected
-        self.prior_frames = prior_frames
-        self.n_iter = n_iter
-        self.n_jobs = n_jobs
-        self.verbose = verbose
 
     def __sklearn_clone__(self) -> Self:
         new = super().__sklearn_clone__()
@@ -142,7 +129,7 @@ class SubspaceGMM(Stage):
         given = self._given_background()
         if given is None:
             return BackgroundGMM(self.n_components, n_jobs=self._jobs).fit(utterances)
-        theirs, ours = given._front_end, utterances[0].front_end
+        theirs, ours = given.front_end_, utterances[0].front_end
         if given.n_features_in_ != self.n_features_in_ or (theirs and ours and theirs != ours):
             raise ValueError(
                 f"background was fitted on {given.n_features_in_} features from "
@@ -152,23 +139,7 @@ class SubspaceGMM(Stage):
         return given
 
     @one_blas_thread
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Align with ``estimator``, and train the subspace and the states' vectors.
-
-        Parameters
-        ----------
-        X : sequence of utterances
-            What ``estimator`` takes.
-        y : sequence
-            Transcripts or labels.
-        sample_weight : array-like of shape (n_utterances,), optional
-            How much each utterance counts.
-
-        Returns
-        -------
-        self
-        """
-        self._check_parameters()
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         data = self._supervise(X, y, sample_weight)
         model, corpus = self._inner.acoustic, data.corpus(self._jobs)
         labels = [path.pdf for path in align(model, corpus, data.trellises)]
@@ -192,4 +163,3 @@ class SubspaceGMM(Stage):
             model = trainer.grow(model, self.n_substates, self.frames_per_substate, _SILENCE_FACTOR)
             model = trainer.run(model, self.n_iter, "sub-states", viterbi=True)
         self.history_, self._acoustic = trainer.history, model
-        return self

@@ -19,8 +19,8 @@ from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.expectation import accumulate_labels
 
 _SECONDS, _PASSES = 200.0, 2
-# The tying and the earlier stages have heard the held-out speech, which raises the log odds of its
-# words: on development speakers, by about this much over the minutes of training speech.
+# The tying and the earlier stages were trained on the held-out speech, which raises the log odds
+# of its words: on development speakers, by about this much over the minutes of training speech.
 _LEAKAGE, _MOST_LEAKAGE = 3.0, 0.6
 
 
@@ -40,7 +40,7 @@ def calibrated(
 ) -> AcousticModel:
     """Return a stage's model with a calibration, if enough of its aligned data is transcribed."""
     model = stage.acoustic
-    is_known = np.array([said.confidence is None for said in data.references])
+    is_known = np.array([reference.confidence is None for reference in data.references])
     if len(known := np.flatnonzero(is_known)) < FEWEST_UTTERANCES:
         return model
     sentences = [data.references[i].words for i in known]

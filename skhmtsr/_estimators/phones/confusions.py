@@ -1,4 +1,4 @@
-"""Which phones a recogniser hears when another is spoken."""
+"""Which phones a recogniser gives when another is spoken."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,20 +16,22 @@ _ENOUGH_FRAMES = 600
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over 0 to 1
 
 
-def _heard(
+def _recognised_units(
     head: WordHead, model: AcousticModel, utterances: Sequence[Utterance], n_jobs: int | None
 ) -> list[Array]:
-    """Run each language's phone loop; return, per language, the unit heard in every frame."""
+    """Run each language's phone loop; return, per language, the unit recognised in every frame."""
     batch, out = Batch.of(model, utterances), []
     for name, vocabulary in head.vocabularies.items():
         alone = replace(head, vocabularies={name: vocabulary})
-        heard = [np.full(len(utterance.data), SILENCE) for utterance in utterances]
-        found = alone.decode(model, [batch], 0, n_jobs)
-        for units, rate, hypothesis in zip(heard, map(frame_rate, utterances), found, strict=True):
+        recognised = [np.full(len(utterance.data), SILENCE) for utterance in utterances]
+        hypotheses = alone.decode(model, [batch], 0, n_jobs)
+        for units, rate, hypothesis in zip(
+            recognised, map(frame_rate, utterances), hypotheses, strict=True
+        ):
             for phone in hypothesis.words:
                 frames = slice(round(phone.start * rate), round(phone.end * rate))
                 units[frames] = vocabulary.unit_of[phone.label]
-        out.append(np.concatenate(heard))
+        out.append(np.concatenate(recognised))
     return out
 
 
@@ -52,9 +54,11 @@ def count_confusions(
     n_spoken: int,
     n_jobs: int | None,
 ) -> Array:
-    """Count frames by the unit spoken (rows) and the unit that a phone loop hears (columns)."""
+    """Count frames by the unit spoken (rows) and the unit that a phone loop gives (columns)."""
     chosen, shape = _sample(spoken, n_spoken), (n_spoken, len(model.units))
-    said = np.concatenate([spoken[i] for i in chosen])
-    heard = _heard(head, model, [utterances[i] for i in chosen], n_jobs)
-    cells = np.concatenate([np.ravel_multi_index((said, units), shape) for units in heard])
+    reference = np.concatenate([spoken[i] for i in chosen])
+    recognised = _recognised_units(head, model, [utterances[i] for i in chosen], n_jobs)
+    cells = np.concatenate(
+        [np.ravel_multi_index((reference, units), shape) for units in recognised]
+    )
     return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)

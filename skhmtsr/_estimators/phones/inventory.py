@@ -49,8 +49,8 @@ def unit_names(inventory: Inventory) -> list[str]:
 
 def units_of(inventory: Inventory, phone: str) -> set[int]:
     """Return the speech units that a symbol, in any language, or a unit's name stands for."""
-    found = {phone, *(own[phone] for own in inventory.values() if phone in own)}
-    return {i for i, name in enumerate(unit_names(inventory)) if name in found}
+    names = {phone, *(own[phone] for own in inventory.values() if phone in own)}
+    return {i for i, name in enumerate(unit_names(inventory)) if name in names}
 
 
 def unit_languages(inventory: Inventory) -> list[set[str | None]]:

@@ -1,10 +1,10 @@
 """The recogniser built from context-independent phones."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from itertools import filterfalse
-from typing import Any, Self
+from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
@@ -62,12 +62,15 @@ def with_phone_durations(
 
 
 @stored("PhoneHMM")
+@dataclass(repr=False, eq=False)
 class PhoneHMM(TrainedFromScratch):
     """Recognise any word of a lexicon, with a model for each phone.
 
     Training starts flat and runs embedded Baum-Welch over every pronunciation of each word, with
-    optional silence or a short pause between words. The parameters from ``lexicon`` to ``letters``
-    and from ``lm_weight`` to ``identify_language`` can be changed on a fitted model.
+    optional silence or a short pause between words. An utterance with a word that the lexicon lacks
+    is skipped, unless ``letters`` or an open vocabulary can spell it. The parameters from
+    ``lexicon`` to ``letters`` and from ``lm_weight`` to ``identify_language`` can be changed on a
+    fitted model.
 
     Parameters
     ----------
@@ -144,71 +147,42 @@ class PhoneHMM(TrainedFromScratch):
         As in :class:`LeftRightGMMHMM`.
     """
 
+    lexicon: Any = None
+    language_model: Any = None
+    _: KW_ONLY
+    open_vocabulary: bool = False
+    text: Any = None
+    letters: Any = None
+    n_states: int = 3
+    n_mix: int = 16
+    frames_per_component: float = 50.0
+    n_iter: int = 4
+    tol: float = 1e-3
+    variance_floor: float = 0.1
+    skips: bool = False
+    emission: str = "gaussian"
+    phone_sharing: str = "ipa"
+    merge_distance: float = 6.0
+    language_weights: bool = False
+    lm_weight: float | str = "auto"
+    acoustic_scale: float = 1.0
+    word_penalty: float | str = "auto"
+    duration_weight: float = 0.0
+    beam: float | None = 160.0
+    max_active: int | None = 5000
+    rejection_threshold: float | None = None
+    identify_language: bool = True
+    n_jobs: int | None = None
+    verbose: int = 0
+
     _search_parameters = (
         *("lexicon", "language_model", "lm_weight", "acoustic_scale", "word_penalty", "beam"),
         *("max_active", "rejection_threshold", "identify_language", "n_jobs"),
         *("open_vocabulary", "text", "letters", "duration_weight"),
     )
-    _transcripts: dict[str | None, Transcripts]
     _files = Files()
-    _letters: Letters | None = None  # learned from the transcripts, if there is no lexicon
-
-    def __init__(
-        self,
-        lexicon: Any = None,
-        language_model: Any = None,
-        *,
-        open_vocabulary: bool = False,
-        text: Any = None,
-        letters: Any = None,
-        n_states: int = 3,
-        n_mix: int = 16,
-        frames_per_component: float = 50.0,
-        n_iter: int = 4,
-        tol: float = 1e-3,
-        variance_floor: float = 0.1,
-        skips: bool = False,
-        emission: str = "gaussian",
-        phone_sharing: str = "ipa",
-        merge_distance: float = 6.0,
-        language_weights: bool = False,
-        lm_weight: float | str = "auto",
-        acoustic_scale: float = 1.0,
-        word_penalty: float | str = "auto",
-        duration_weight: float = 0.0,
-        beam: float | None = 160.0,
-        max_active: int | None = 5000,
-        rejection_threshold: float | None = None,
-        identify_language: bool = True,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self.lexicon = lexicon
-        self.language_model = language_model
-        self.open_vocabulary = open_vocabulary
-        self.text = text
-        self.letters = letters
-        self.n_states = n_states
-        self.n_mix = n_mix
-        self.frames_per_component = frames_per_component
-        self.n_iter = n_iter
-        self.tol = tol
-        self.variance_floor = variance_floor
-        self.skips = skips
-        self.emission = emission
-        self.phone_sharing = phone_sharing
-        self.merge_distance = merge_distance
-        self.language_weights = language_weights
-        self.lm_weight = lm_weight
-        self.acoustic_scale = acoustic_scale
-        self.word_penalty = word_penalty
-        self.duration_weight = duration_weight
-        self.beam = beam
-        self.max_active = max_active
-        self.rejection_threshold = rejection_threshold
-        self.identify_language = identify_language
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    # Learned from the transcripts, if there is no lexicon.
+    _letters: Letters | None = field(default=None, init=False)
 
     @property
     def _has_phones(self) -> bool:
@@ -291,11 +265,11 @@ class PhoneHMM(TrainedFromScratch):
         held, given = _by_language(references, self._transcripts), self.language_model
         self._cache = Cache()
         self._transcripts = {
-            name: list(filterfalse(set(held[name]).__contains__, said)) or said
-            for name, said in self._transcripts.items()
+            name: list(filterfalse(set(held[name]).__contains__, sentences)) or sentences
+            for name, sentences in self._transcripts.items()
         }
         files = self._files.updated(self.letters, self.text)
-        self._files = files.without([said.words for said in references])
+        self._files = files.without([reference.words for reference in references])
         # An n-gram that holds the sentences would flatter them, so the default one stands in.
         models = {name: of_language(given, name) for name in self._lexicons()}
         self.language_model = {
@@ -312,8 +286,8 @@ class PhoneHMM(TrainedFromScratch):
         )
         return WordHead(vocabularies, _PHONE_SEARCH), replace(model, tying=tying)
 
-    def _check_training_parameters(self) -> None:
-        super()._check_training_parameters()
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
         check_int(self, "n_states", 1)
         check_real(self, "frames_per_component", 1)
         check_choice(self, "phone_sharing", "ipa", "separate", "distance")
@@ -321,62 +295,39 @@ class PhoneHMM(TrainedFromScratch):
         check_choice(self, "language_weights", True, False)
 
     def _set_up(
-        self, frame_rate: float | None = None, said: Mapping[str | None, Transcripts] | None = None
+        self, references: Sequence[Reference], frame_rate: float | None, add_phones: bool = True
     ) -> AcousticModel:
-        """Take the phones from the lexicons and transcripts, and return a model without pdfs."""
+        """Take the lexicons' phones and, with ``add_phones``, those of the references' words."""
+        self._transcripts: dict[str | None, Transcripts] = _by_language(
+            references, self._lexicons()
+        )
         self._files, self._letters = Files().updated(self.letters, self.text), None
         phones = {}
         for name, lexicon in self._lexicons().items():
-            transcripts = (said or {}).get(name, ())
+            transcripts = self._transcripts[name] if add_phones else ()
             if lexicon is None:
                 self._letters = learn_letters(transcripts, self._files.rules)
             letters = self._files.spelling(lexicon, self._letters, False)
             phones[name] = needed_phones(lexicon, transcripts, letters)
         self.phone_models_ = inv.make_inventory(phones, self.phone_sharing != "ipa")
-        self._transcripts = {}
         self._cache = Cache()
         chain = left_to_right(self.n_states, self.skips)
         units = Units.with_silence(self.phones_, [chain] * len(self.phones_))
         return AcousticModel.untrained(units, frame_rate)
 
-    def _keep_transcripts(self, references: Sequence[Reference]) -> None:
-        self._transcripts = _by_language(references, self.phone_models_)
-
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Train on utterances and their transcripts.
-
-        Parameters
-        ----------
-        X : sequence of utterances
-            Features: arrays of shape (n_frames, n_features), or ``Utterance`` records of them.
-        y : sequence of transcripts
-            Strings, or lists of words. An utterance with a word that the lexicon lacks is skipped,
-            unless ``letters`` or an open vocabulary can spell it.
-        sample_weight : array-like of shape (n_utterances,), optional
-            How much each utterance counts for the acoustic model.
-
-        Returns
-        -------
-        self
-        """
-        self._check_training_parameters()
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         utterances = self._training_input(X)
         languages, weights = self._lexicons(), check_weights(sample_weight, len(utterances))
         references = read_references(y, utterances, languages)
         warn_if_integers(self, y)
         used = [references[i] for i in weights.nonzero()[0]]
-        model = self._set_up(utterances[0].frame_rate, _by_language(used, languages))
-        self._keep_transcripts(used)
+        model = self._set_up(used, utterances[0].frame_rate)
         data = self._head().supervision(model, utterances, references, weights)
         self.skipped_ = data.report(self)
         for vocabulary in self._head().vocabularies.values():
             vocabulary.check_text()
-        with Trainer(data.corpus(self.n_jobs), type(self).__name__, self.verbose) as trainer:
-            trainer.use(data.trellises)
-            model = self._train(model, trainer, data)
-        self._keep_history(trainer)
+        model = self._run_em(model, data)
         self._acoustic = with_phone_durations(self, model, data, self.n_jobs)
-        return self
 
     def _train(self, model: AcousticModel, trainer: Trainer, data: Supervision) -> AcousticModel:
         model = flat_start(model, trainer.corpus, self.emission, self.variance_floor)

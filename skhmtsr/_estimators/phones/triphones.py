@@ -1,8 +1,8 @@
 """Tied triphones."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, Self
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -41,6 +41,7 @@ from skhmtsr._training.seeding import N_SILENT_PDFS
 
 
 @stored("TriphoneClusterer")
+@dataclass(repr=False, eq=False)
 class TriphoneClusterer(Stage):
     """Give phones models that depend on their neighbours, tied so that each has enough data.
 
@@ -105,7 +106,7 @@ class TriphoneClusterer(Stage):
     compression_rate_ : float
         Back-off and similarity: the share of the frequent triphones' models that merging removed.
     confusions_, similarity_ : ndarray of shape (n_phones + 1, n_phones + 1)
-        Similarity: frames by phone spoken and phone heard, and the Houtgast similarity of the
+        Similarity: frames by phone spoken and phone recognised, and the Houtgast similarity of the
         rows once each sums to 1. Silence comes first, then ``estimator_.phones_``.
     polyphonemes_ : list of tuple of str
         Similarity: the groups of phones whose triphones may merge.
@@ -113,46 +114,25 @@ class TriphoneClusterer(Stage):
         As in :class:`LeftRightGMMHMM`.
     """
 
-    def __init__(
-        self,
-        estimator: Any,
-        method: str = "tree",
-        *,
-        n_mix: int = 8,
-        frames_per_component: float = 25.0,
-        n_iter: int = 4,
-        cross_word: bool = True,
-        share_centre: bool = False,
-        n_leaves: int | None = None,
-        min_occupancy: float = 100.0,
-        min_gain: float | str = "mdl",
-        questions: Iterable[Iterable[str]] | Mapping[str, Iterable[str]] | None = None,
-        min_count: int = 20,
-        weights: Sequence[float] = (2, 1, 2),
-        threshold: float = 0.65,
-        phone_threshold: float = 0.4,
-        calibrate: bool = False,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self.estimator = estimator
-        self.method = method
-        self.n_mix = n_mix
-        self.frames_per_component = frames_per_component
-        self.n_iter = n_iter
-        self.cross_word = cross_word
-        self.share_centre = share_centre
-        self.n_leaves = n_leaves
-        self.min_occupancy = min_occupancy
-        self.min_gain = min_gain
-        self.questions = questions
-        self.min_count = min_count
-        self.weights = weights
-        self.threshold = threshold
-        self.phone_threshold = phone_threshold
-        self.calibrate = calibrate
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    estimator: Any
+    method: str = "tree"
+    _: KW_ONLY
+    n_mix: int = 8
+    frames_per_component: float = 25.0
+    n_iter: int = 4
+    cross_word: bool = True
+    share_centre: bool = False
+    n_leaves: int | None = None
+    min_occupancy: float = 100.0
+    min_gain: float | str = "mdl"
+    questions: Iterable[Iterable[str]] | Mapping[str, Iterable[str]] | None = None
+    min_count: int = 20
+    weights: Sequence[float] = (2, 1, 2)
+    threshold: float = 0.65
+    phone_threshold: float = 0.4
+    calibrate: bool = False
+    n_jobs: int | None = None
+    verbose: int = 0
 
     def _check_parameters(self) -> None:
         check_choice(self, "method", "tree", "backoff", "similarity")
@@ -180,23 +160,7 @@ class TriphoneClusterer(Stage):
             if not can_be_tied(inner):
                 raise self._refuse(inner, f"put {type(inner).__name__} outside")
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Align with ``estimator``, tie the triphones, and train them.
-
-        Parameters
-        ----------
-        X : sequence of utterances
-            What ``estimator`` takes.
-        y : sequence of transcripts
-            Strings, or lists of words.
-        sample_weight : array-like of shape (n_utterances,), optional
-            How much each utterance counts.
-
-        Returns
-        -------
-        self
-        """
-        self._check_parameters()
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         utterances = self._start(X, y, sample_weight)
         data = self._paired(utterances, y, sample_weight)
         old, corpus = self._inner.acoustic, data.corpus(self._jobs)
@@ -222,7 +186,6 @@ class TriphoneClusterer(Stage):
         self._acoustic = with_phone_durations(self._root, model, data, self._jobs)
         if self.calibrate:
             self._acoustic = calibrated(unwrap(self), utterances, data, retying.labels(contexts))
-        return self
 
     def _units_of(self, phone: str) -> set[int]:
         """Return the units that a phone symbol, or the name of a unit, stands for."""
@@ -234,7 +197,7 @@ class TriphoneClusterer(Stage):
         classes: Any = self.questions
         classes = classes.values() if isinstance(classes, Mapping) else classes
         split = [members.split() if isinstance(members, str) else members for members in classes]
-        sets = [found for members in split if (found := set().union(*map(self._units_of, members)))]
+        sets = [units for members in split if (units := set().union(*map(self._units_of, members)))]
         if split and not sets:
             raise ValueError(f"questions names none of the model's phones: {self._root.phones_}.")
         sets += [{unit} for unit in range(n_units)]
@@ -312,8 +275,10 @@ class TriphoneClusterer(Stage):
         utterances, model = self._prepare(X), unwrap(self).copy(identify_language=True)
         known = self._root.phone_models_
         spoken = [language_of(utterance, i, known) for i, utterance in enumerate(utterances)]
-        found = model.search(model.adapt(utterances), n_best=0)
-        return float(np.mean([h.language == name for h, name in zip(found, spoken, strict=True)]))
+        hypotheses = model.search(model.adapt(utterances), n_best=0)
+        return float(
+            np.mean([h.language == name for h, name in zip(hypotheses, spoken, strict=True)])
+        )
 
     def tied_states(
         self, left: str | None, centre: str, right: str | None, place: str = "inside"

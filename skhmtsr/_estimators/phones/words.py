@@ -149,8 +149,8 @@ def phone_vocabulary(words: Vocabulary) -> Vocabulary:
     """Return a vocabulary of phones, under a bigram of those in the transcripts."""
     lexicon, find = words.lexicon, words.speller.find
     spoken = [
-        tuple(phone for word in said if (found := find(word)) for phone in lexicon[found][0])
-        for said in words.transcripts
+        tuple(phone for word in sentence if (entry := find(word)) for phone in lexicon[entry][0])
+        for sentence in words.transcripts
     ]
     phones = {phone: [[phone]] for phone in words.unit_of}
     return Vocabulary(phones, words.unit_of, partial(getattr, Sources(phones, spoken), "bigram"))

@@ -45,40 +45,40 @@ def by_features(phones: Sequence[str], inventory: Inventory) -> dict[str, Match]
     """Match each phone that has a counterpart. Symbols outside the IPA match only themselves."""
     source = {p: s for own in inventory.values() for p, s in ipa.read_phones(own).items()}
     names = [phone for phone, sounds in source.items() if sounds]
-    table, found = np.array([ipa.vector(source[name]) for name in names]), {}
+    table, matches = np.array([ipa.vector(source[name]) for name in names]), {}
     for phone, sounds in ipa.read_phones(phones).items():
         if phone in source and source[phone] == sounds:
-            found[phone] = Match(phone, "same symbol")
+            matches[phone] = Match(phone, "same symbol")
         elif phone.lower() in _SILENT_NAMES and not sounds:
-            found[phone] = Match("<sil>", "silence")
+            matches[phone] = Match("<sil>", "silence")
         elif sounds and names:
             choices, distance = _nearest(sounds, names, table)
             parts = [_nearest([sound], names, table) for sound in sounds]
             if (apart := np.mean([part[1] for part in parts])) + _SEQUENCE_COST < distance:
                 choices, distance = [" ".join(part[0][0] for part in parts)], float(apart)
             if distance <= _TOO_FAR:
-                found[phone] = Match(" | ".join(choices), f"features, distance {distance:.2f}")
-    return found
+                matches[phone] = Match(" | ".join(choices), f"features, distance {distance:.2f}")
+    return matches
 
 
 def by_confusions(
-    counts: Array, phones: Sequence[str], heard: Sequence[str], known: Mapping[str, Match]
+    counts: Array, phones: Sequence[str], sources: Sequence[str], known: Mapping[str, Match]
 ) -> dict[str, Match]:
-    """Match phones (rows) to those heard for them. A rare one keeps a match that it has."""
-    # Some phones are heard for everything: discount them.
-    evidence, found = counts / np.sqrt(np.maximum(counts.sum(axis=0), 1)), dict(known)
+    """Match phones (rows) to those recognised for them. A rare one keeps a match that it has."""
+    # Some phones are recognised for everything: discount them.
+    evidence, matches = counts / np.sqrt(np.maximum(counts.sum(axis=0), 1)), dict(known)
     for phone, frames, own in zip(phones, counts, evidence, strict=True):
         if frames.sum() >= (_ENOUGH_FRAMES if phone in known else 1):
             best = np.argsort(-own, kind="stable")[:_MOST_CHOICES]
             best = best[own[best] >= own.max() / 2]
             reason = f"confusions, {frames[best].sum()} of {frames.sum()} frames"
-            found[phone] = Match(" | ".join(heard[i] for i in best), reason)
-    return found
+            matches[phone] = Match(" | ".join(sources[i] for i in best), reason)
+    return matches
 
 
 def given_matches(mapping: Mapping[str, Any], phones: Sequence[str]) -> dict[str, Match]:
     """Check a user's mapping."""
-    found = {}
+    matches = {}
     for phone, value in mapping.items():
         if not isinstance(phone, str) or nfc(phone) not in phones:
             raise ValueError(
@@ -88,13 +88,13 @@ def given_matches(mapping: Mapping[str, Any], phones: Sequence[str]) -> dict[str
         parts = value if isinstance(value, list | tuple) else [value]
         if not all(isinstance(part, str) for part in parts):
             raise TypeError(f"mapping[{phone!r}] must be a string of source phones, got {value!r}.")
-        found[nfc(phone)] = Match(nfc(" ".join(parts)), "given")
-    return found
+        matches[nfc(phone)] = Match(nfc(" ".join(parts)), "given")
+    return matches
 
 
-def require_all(found: Mapping[str, Match], phones: Sequence[str], inventory: Inventory) -> None:
+def require_all(matches: Mapping[str, Match], phones: Sequence[str], inventory: Inventory) -> None:
     """Raise if a phone has no match."""
-    if missing := [phone for phone in phones if phone not in found]:
+    if missing := [phone for phone in phones if phone not in matches]:
         sounds = ipa.read_phones(phones)
         causes = [
             f"{p!r} ({'nothing is near it' if sounds[p] else 'neither IPA nor ARPAbet'})"
@@ -123,7 +123,7 @@ def _sharers(model: AcousticModel, units: set[int]) -> list[int]:
 
 def routes(phone: str, match: Match, model: AcousticModel, inventory: Inventory) -> list[Route]:
     """Turn a match into source units. A symbol stands for its unit in every language."""
-    found: list[Route] = []
+    paths: list[Route] = []
     for choice in f" {' '.join(match.phones.split())} ".split(" | "):
         steps = []
         for name in choice.split() or [""]:
@@ -134,5 +134,5 @@ def routes(phone: str, match: Match, model: AcousticModel, inventory: Inventory)
                     f"phones are: {_listed(inventory)}, and <sil>."
                 )
             steps.append(_sharers(model, units) if units else [SILENCE])
-        found += itertools.product(*steps)
-    return list(dict.fromkeys(found))
+        paths += itertools.product(*steps)
+    return list(dict.fromkeys(paths))

@@ -9,13 +9,13 @@ from sklearn.base import clone
 from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._acoustic.units import N_SILENT
 from skhmtsr._core.jit import Array
-from skhmtsr._core.stored import Cache
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.word_head import check_transcripts
 from skhmtsr._estimators.adapters import SpeakerAdaptiveTrainer
 from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._estimators.base.pipelines import is_fitted
 from skhmtsr._estimators.base.stage import fit_or_keep, require_y
+from skhmtsr._estimators.base.trained import set_up_like
 from skhmtsr._estimators.phones.confusions import count_confusions
 from skhmtsr._estimators.phones.inventory import by_language, unit_languages
 from skhmtsr._estimators.transfer import seed
@@ -32,25 +32,33 @@ def _covered(lexicon: Any, X: Sequence[Any], transcripts: Sequence[Sequence[str]
     return np.array([not lexicons[None].missing([words]) for words in transcripts], dtype=bool)
 
 
-def _trained(transfer: Any, X: list[Any], y: Any, weights: Array) -> tuple[Any, Any, Any, Array]:
+def _trained(
+    transfer: Any, chain: list[Any], X: list[Any], y: Any, weights: Array
+) -> tuple[Any, Any, Any, Array]:
     """Train the source on its own languages' utterances; return it, and those of the target."""
     remedy = "Fit it on its own language first, or add utterances of that language to X and y."
     require_y(transfer, y, f": its estimator is not fitted. {remedy[:-1]}")
-    said = check_transcripts(y, X)
-    lexicon = next(model.lexicon for model in transfer._chain() if hasattr(model, "lexicon"))
+    transcripts = check_transcripts(y, X)
+    lexicon = next(model.lexicon for model in chain if hasattr(model, "lexicon"))
     if lexicon is None:
         raise ValueError(
             "LanguageTransfer's estimator is not fitted, and has no lexicon to tell its own "
             "utterances by. Fit it on its own language first."
         )
-    is_source = _covered(lexicon, X, said)
+    is_source = _covered(lexicon, X, transcripts)
     if not is_source.any():
         raise ValueError(f"LanguageTransfer's estimator is not fitted. {remedy}")
-    old, new = map(np.flatnonzero, (is_source, ~is_source | _covered(transfer.lexicon, X, said)))
-    fitted, _ = fit_or_keep(
-        transfer.estimator, [X[i] for i in old], [said[i] for i in old], transfer, weights[old]
+    old, new = map(
+        np.flatnonzero, (is_source, ~is_source | _covered(transfer.lexicon, X, transcripts))
     )
-    return fitted, [X[i] for i in new], [said[i] for i in new], weights[new]
+    fitted, _ = fit_or_keep(
+        transfer.estimator,
+        [X[i] for i in old],
+        [transcripts[i] for i in old],
+        transfer,
+        weights[old],
+    )
+    return fitted, [X[i] for i in new], [transcripts[i] for i in new], weights[new]
 
 
 class Source(NamedTuple):
@@ -61,12 +69,17 @@ class Source(NamedTuple):
     root: Any
 
     @classmethod
-    def of(cls, transfer: Any, X: Any, y: Any, weights: Array) -> tuple["Source", Any, Any, Array]:
-        """Return the source of a transfer, with the utterances that are left for the target."""
+    def of(
+        cls, transfer: Any, chain: list[Any], X: Any, y: Any, weights: Array
+    ) -> tuple["Source", Any, Any, Array]:
+        """Return the source of a transfer, with the utterances that are left for the target.
+
+        ``chain`` holds the models inside the transfer, outermost first.
+        """
         if is_fitted(transfer.estimator):
             fitted, _ = fit_or_keep(transfer.estimator, [], None, transfer)
         else:
-            fitted, X, y, weights = _trained(transfer, list(X), y, weights)
+            fitted, X, y, weights = _trained(transfer, chain, list(X), y, weights)
         model = unwrap(fitted)
         # Speakers' transforms belong to the source's language.
         plain = next(
@@ -77,15 +90,15 @@ class Source(NamedTuple):
     def mapped(self, phones: Sequence[str], matches: Mapping[str, Match]) -> AcousticModel:
         """Return a model of the new phones."""
         inventory = self.root.phone_models_
-        found = [routes(phone, matches[phone], self.model, inventory) for phone in phones]
+        paths = [routes(phone, matches[phone], self.model, inventory) for phone in phones]
         return seed.mapped(
-            self.model, phones, found, [set()] * N_SILENT + unit_languages(inventory)
+            self.model, phones, paths, [set()] * N_SILENT + unit_languages(inventory)
         )
 
     def confusions(
         self, target: Any, known: Mapping[str, Match], utterances: Sequence[Utterance], y: Any
     ) -> Array:
-        """Count frames by the new phone spoken and the source phone heard."""
+        """Count frames by the new phone spoken and the source phone recognised."""
         if len(known) == len(target.phones_):
             aligner = FittedModel(target).with_acoustic(self.mapped(target.phones_, known))
         else:
@@ -106,7 +119,6 @@ def whole_word_decoder(phones: FittedModel) -> ConnectedDigitDecoder:
     decoder = ConnectedDigitDecoder(grammar=grammar, **{n: getattr(phones.root, n) for n in names})
     words = tuple(vocabulary.lexicon)
     spelt = [vocabulary.pronunciations(word)[0] for word in words]
-    decoder.words_, decoder._cache = words, Cache()
-    decoder.n_features_in_, decoder._front_end = phones.root.n_features_in_, phones.front_end
-    decoder._acoustic = seed.whole_words(phones.acoustic, words, spelt)
-    return decoder
+    model = seed.whole_words(phones.acoustic, words, spelt)
+    set_up_like(decoder, phones, model.units, model.frame_rate)
+    return FittedModel(decoder).with_acoustic(model).estimator

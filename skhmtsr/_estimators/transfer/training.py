@@ -13,6 +13,7 @@ from skhmtsr._core.jit import Array, offsets
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._estimators.adapters import MAPAdapter, MLLRAdapter
 from skhmtsr._estimators.base.fitted import unwrap
+from skhmtsr._estimators.base.model import fit_afresh
 from skhmtsr._estimators.phones import TriphoneClusterer
 from skhmtsr._estimators.phones.monophones import SETTLING_PASSES
 from skhmtsr._estimators.phones.retying import Retying, plain_tables, row_pdfs
@@ -67,9 +68,9 @@ class Speech:
 
     def _adapted(self, kind: type, model: AcousticModel, **options: Any) -> AcousticModel:
         adapter = kind(self._with(model), per_speaker=False, **options)
-        adapter._fit(self.utterances, self.y, self.weights)
-        found = adapter.adaptations_[None]
-        return found.model(model) if found.kinds else model
+        fit_afresh(adapter, self.utterances, self.y, self.weights)
+        adaptation = adapter.adaptations_[None]
+        return adaptation.model(model) if adaptation.kinds else model
 
     def mllr(self, model: AcousticModel, n_passes: int) -> AcousticModel:
         """Transform means and variances. Too little speech returns the same object."""

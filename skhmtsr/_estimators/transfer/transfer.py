@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from itertools import compress
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._data.items import as_collection, feature_items, is_table
 from skhmtsr._data.utterance import Utterance
+from skhmtsr._decoding.word_head import read_references
 from skhmtsr._estimators.adapters import SpeakerAdaptiveTrainer
 from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._estimators.base.misuse import digests
@@ -27,6 +29,7 @@ from skhmtsr._estimators.base.model import (
 )
 from skhmtsr._estimators.base.pipelines import is_fitted, last_step, split_pipeline
 from skhmtsr._estimators.base.stage import Stage
+from skhmtsr._estimators.base.trained import set_up_like
 from skhmtsr._estimators.phones.inventory import by_language
 from skhmtsr._estimators.transfer import mapping as maps
 from skhmtsr._estimators.transfer.source import Source, whole_word_decoder
@@ -36,6 +39,7 @@ _SEARCH = ("lm_weight", "word_penalty", "beam", "n_jobs")
 
 
 @stored("LanguageTransfer")
+@dataclass(repr=False, eq=False)
 class LanguageTransfer(Stage):
     """Recognise a new language, starting from a recogniser for others.
 
@@ -59,7 +63,7 @@ class LanguageTransfer(Stage):
         MLLR-adapted copies and trains new models on the recordings alone. "interpolate" mixes such
         models with the copies, adapted by MLLR and MAP.
     mapping : {"features", "confusions"} or dict, default="features"
-        Match phones by articulatory features, or by what the source hears in the transcribed
+        Match phones by articulatory features, or by what the source recognises in the transcribed
         recordings. A dict gives the source phones for some or all new phones, and leaves the rest
         to features: ``{"ʈ": "t", "ts": "t s", "a": "ɑ | æ", "ʔ": "<sil>"}`` has a phone, a
         sequence, a mixture and silence.
@@ -89,40 +93,22 @@ class LanguageTransfer(Stage):
         The utterances that could not be used, with the reasons.
     """
 
-    def __init__(
-        self,
-        estimator: Any,
-        lexicon: Any,
-        language_model: Any = None,
-        *,
-        method: str = "interpolate",
-        mapping: str | Mapping[str, Any] = "features",
-        whole_words: bool = False,
-        triphones: bool = True,
-        n_mix: int = 8,
-        source_weight: float | str = "auto",
-        tau: float = 10.0,
-        n_passes: int = 3,
-        lm_weight: float | None = None,
-        word_penalty: float | None = None,
-        beam: float | None = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.estimator = estimator
-        self.lexicon = lexicon
-        self.language_model = language_model
-        self.method = method
-        self.mapping = mapping
-        self.whole_words = whole_words
-        self.triphones = triphones
-        self.n_mix = n_mix
-        self.source_weight = source_weight
-        self.tau = tau
-        self.n_passes = n_passes
-        self.lm_weight = lm_weight
-        self.word_penalty = word_penalty
-        self.beam = beam
-        self.n_jobs = n_jobs
+    estimator: Any
+    lexicon: Any
+    language_model: Any = None
+    _: KW_ONLY
+    method: str = "interpolate"
+    mapping: str | Mapping[str, Any] = "features"
+    whole_words: bool = False
+    triphones: bool = True
+    n_mix: int = 8
+    source_weight: float | str = "auto"
+    tau: float = 10.0
+    n_passes: int = 3
+    lm_weight: float | None = None
+    word_penalty: float | None = None
+    beam: float | None = None
+    n_jobs: int | None = None
 
     _search_parameters = ("lexicon", "language_model", *_SEARCH)
 
@@ -182,28 +168,13 @@ class LanguageTransfer(Stage):
             self._pass_on([name for name in self._search_parameters if name in params])
         return self
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Map the phones, then learn from whatever speech of the new language there is.
-
-        Parameters
-        ----------
-        X : sequence of utterances
-            What ``estimator`` takes. It may be empty if that is fitted.
-        y : sequence of transcripts, optional
-            Without them, the model's own hypotheses are used.
-        sample_weight : array-like of shape (n_utterances,), optional
-            How much each utterance counts for the acoustic model.
-
-        Returns
-        -------
-        self
-        """
-        self._check_parameters()
-        self.__dict__.pop("_acoustic", None)
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         X = as_collection(X)
         if not split_pipeline(self.estimator)[0] and is_table(X) and np.shape(X)[0]:
             X = feature_items(X, self)  # so that its rows can be shared out among the languages
-        source, X, y, weights = Source.of(self, X, y, check_weights(sample_weight, len(X)))
+        source, X, y, weights = Source.of(
+            self, self._chain(), X, y, check_weights(sample_weight, len(X))
+        )
         target = clone(source.root).set_params(
             lexicon=self.lexicon,
             language_model=self.language_model,
@@ -216,22 +187,18 @@ class LanguageTransfer(Stage):
             letters=None,
             duration_weight=0.0,
         )
-        target.n_features_in_, target._front_end = (
-            source.root.n_features_in_,
-            unwrap(source.root).front_end,
-        )
-        unmapped, self.skipped_ = target._set_up(), []
         utterances = FittedModel(source.root, source.transformers).prepare(X, allow_empty=True)
         self._digests, used = digests(utterances), np.flatnonzero(weights).tolist()
+        references = [] if y is None else read_references(y, utterances, by_language(self.lexicon))
+        kept, self.skipped_ = list(compress(references, weights)), []
+        unmapped = set_up_like(target, unwrap(source.root), kept, None, add_phones=False)
         if y is not None:
-            head = FittedModel(target).head
-            references = head.references(y, utterances)
-            supervision = head.supervision(unmapped, utterances, references, weights)
-            self.skipped_ = supervision.report(self)
-            target._keep_transcripts(list(compress(references, weights)))
-            used, y = supervision.positions, [r.words for r in supervision.references]
+            data = FittedModel(target).head.supervision(unmapped, utterances, references, weights)
+            self.skipped_ = data.report(self)
+            used, y = data.positions, [r.words for r in data.references]
         utterances, weights = [utterances[i] for i in used], weights[used]
-        self._map_phones(source, target, utterances, y)
+        mapped = self._map_phones(source, target, utterances, y)
+        target = FittedModel(target).with_acoustic(mapped).estimator
         target = whole_word_decoder(unwrap(target)) if self.whole_words else target
         front = source.transformers
         self.estimator_ = make_pipeline(*front, target) if front else target
@@ -240,24 +207,23 @@ class LanguageTransfer(Stage):
         self._head()  # checks the search settings
         model, speech = self._inner.acoustic, Speech(target, utterances, y, weights)
         self._acoustic = self._learn(model, speech) if utterances else model
-        return self
 
     def _map_phones(
         self, source: Source, target: Any, utterances: Sequence[Utterance], y: Any
-    ) -> None:
+    ) -> AcousticModel:
         phones = target.phones_
-        found = maps.by_features(phones, source.root.phone_models_)
+        matches = maps.by_features(phones, source.root.phone_models_)
         if isinstance(self.mapping, Mapping):
-            found |= maps.given_matches(self.mapping, phones)
+            matches |= maps.given_matches(self.mapping, phones)
         elif self.mapping == "confusions":
             if y is None or not utterances:
                 raise ValueError("mapping='confusions' needs recordings and their transcripts.")
-            counts = source.confusions(target, found, utterances, y)
-            found = maps.by_confusions(counts, phones, source.root.phones_, found)
-        maps.require_all(found, phones, source.root.phone_models_)
-        target._acoustic = source.mapped(phones, found)
-        self.mapping_ = {phone: found[phone].phones for phone in phones}
-        self._reasons = {phone: found[phone].reason for phone in phones}
+            counts = source.confusions(target, matches, utterances, y)
+            matches = maps.by_confusions(counts, phones, source.root.phones_, matches)
+        maps.require_all(matches, phones, source.root.phone_models_)
+        self.mapping_ = {phone: matches[phone].phones for phone in phones}
+        self._reasons = {phone: matches[phone].reason for phone in phones}
+        return source.mapped(phones, matches)
 
     def _learn(self, seed: AcousticModel, speech: Speech) -> AcousticModel:
         model, can_adapt = seed, self._root.emission == "gaussian"

@@ -1,9 +1,9 @@
 """The recogniser of connected words."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from itertools import compress
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from skhmtsr._acoustic.units import N_SILENT, Units
 from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import Cache, stored
 from skhmtsr._decoding.settings import SearchSettings
-from skhmtsr._decoding.supervision import Reference
+from skhmtsr._decoding.supervision import Reference, Supervision
 from skhmtsr._decoding.vocabulary import Vocabulary, kept_vocabularies
 from skhmtsr._decoding.word_head import WordHead, check_transcripts
 from skhmtsr._estimators.base.fitted import FittedModel, unwrap
@@ -41,6 +41,7 @@ def _with_seed(flat: AcousticModel, seed: AcousticModel, own_silence: bool) -> A
 
 
 @stored("ConnectedDigitDecoder")
+@dataclass(repr=False, eq=False)
 class ConnectedDigitDecoder(WordModel):
     """Recognise strings of words from a small vocabulary, with a model for each whole word.
 
@@ -92,54 +93,32 @@ class ConnectedDigitDecoder(WordModel):
         As in :class:`LeftRightGMMHMM`.
     """
 
+    n_states: int | Mapping[str, int] = 10
+    n_mix: int = 4
+    _: KW_ONLY
+    init: Any = None
+    n_iter: int = 8
+    tol: float = 1e-3
+    variance_floor: float = 0.7
+    skips: bool = False
+    emission: str = "gaussian"
+    grammar: Grammar | None = None
+    search: str = "token"
+    beam: float | None = 200.0
+    word_penalty: float = 30.0
+    duration_weight: float = 0.0
+    n_words: int | None = None
+    min_words: int | None = None
+    max_words: int | None = None
+    rejection_threshold: float | None = None
+    n_jobs: int | None = None
+    verbose: int = 0
+
     _starting_point = "init"
     _search_parameters = (
         *("grammar", "search", "beam", "word_penalty", "duration_weight"),
         *("n_words", "min_words", "max_words", "rejection_threshold", "n_jobs"),
     )
-
-    def __init__(
-        self,
-        n_states: int | Mapping[str, int] = 10,
-        n_mix: int = 4,
-        *,
-        init: Any = None,
-        n_iter: int = 8,
-        tol: float = 1e-3,
-        variance_floor: float = 0.7,
-        skips: bool = False,
-        emission: str = "gaussian",
-        grammar: Grammar | None = None,
-        search: str = "token",
-        beam: float | None = 200.0,
-        word_penalty: float = 30.0,
-        duration_weight: float = 0.0,
-        n_words: int | None = None,
-        min_words: int | None = None,
-        max_words: int | None = None,
-        rejection_threshold: float | None = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self.n_states = n_states
-        self.n_mix = n_mix
-        self.init = init
-        self.n_iter = n_iter
-        self.tol = tol
-        self.variance_floor = variance_floor
-        self.skips = skips
-        self.emission = emission
-        self.grammar = grammar
-        self.search = search
-        self.beam = beam
-        self.word_penalty = word_penalty
-        self.duration_weight = duration_weight
-        self.n_words = n_words
-        self.min_words = min_words
-        self.max_words = max_words
-        self.rejection_threshold = rejection_threshold
-        self.n_jobs = n_jobs
-        self.verbose = verbose
 
     def _settings(self) -> SearchSettings:
         check_choice(self, "search", "token", "level")
@@ -202,23 +181,11 @@ class ConnectedDigitDecoder(WordModel):
         matrices += [fresh.matrix(u) for u in range(N_SILENT, len(fresh))]
         return Units.with_silence([*known, *new.values()], matrices)
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Train on utterances and their transcripts.
+    def _set_up(self, units: Units, frame_rate: float | None) -> AcousticModel:
+        self.words_, self._cache = units.names[N_SILENT:], Cache()
+        return AcousticModel.untrained(units, frame_rate)
 
-        Parameters
-        ----------
-        X : sequence of utterances
-            Features: arrays of shape (n_frames, n_features), or ``Utterance`` records of them.
-        y : sequence of transcripts
-            Strings, or lists of words.
-        sample_weight : array-like of shape (n_utterances,), optional
-            A weight of 2 counts as the utterance given twice.
-
-        Returns
-        -------
-        self
-        """
-        self._check_training_parameters()
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         seed = self._seed()
         utterances = self._training_input(X, allow_empty=seed is not None)
         if seed is not None:
@@ -228,31 +195,20 @@ class ConnectedDigitDecoder(WordModel):
         warn_if_integers(self, y)
         weights = check_weights(sample_weight, len(utterances))
         units = self._units(list(compress(transcripts, weights)), seed.acoustic if seed else None)
-        self.words_, self._cache = units.names[N_SILENT:], Cache()
+        model = self._set_up(units, utterances[0].frame_rate if utterances else None)
         head = self._head()
-        model = AcousticModel.untrained(units, utterances[0].frame_rate if utterances else None)
-        head.vocabularies[None].automaton(0, None)  # an unknown word is better heard of now
+        head.vocabularies[None].automaton(0, None)  # an unknown word is better reported now
         references = [Reference(words) for words in transcripts]
         supervision = head.supervision(model, utterances, references, weights)
         self.skipped_ = supervision.report(self)
-
-        corpus = supervision.corpus(self.n_jobs)
-        with Trainer(corpus, type(self).__name__, self.verbose) as trainer:
-            if utterances:
-                trainer.use(supervision.trellises)
-                model = self._train(model, seed, trainer)
-                model = with_durations(
-                    model, align(model, corpus, supervision.trellises), corpus.weights
-                )
-        self._keep_history(trainer)
+        model = self._run_em(model, supervision)
         self._acoustic = model if utterances or seed is None else seed.acoustic
-        return self
 
-    def _train(
-        self, model: AcousticModel, seed: FittedModel | None, trainer: Trainer
-    ) -> AcousticModel:
+    def _train(self, model: AcousticModel, trainer: Trainer, data: Supervision) -> AcousticModel:
+        if not data.positions:
+            return model
         model = flat_start(model, trainer.corpus, self.emission, self.variance_floor)
-        passes = _FLAT_PASSES
+        seed, passes = self._seed(), _FLAT_PASSES
         if seed is not None:
             own_silence = not getattr(seed.root, "_has_silence", True)
             model = _with_seed(model, seed.acoustic, own_silence)
@@ -262,4 +218,6 @@ class ConnectedDigitDecoder(WordModel):
         model = with_lower_floor(model, trainer.statistics.emissions, self.variance_floor)
         model = trainer.run(model, 2, stage)
         model = trainer.grow(model, self.n_mix, MIN_FRAMES)
-        return trainer.run(model, self.n_iter, "baum-welch", tol=self.tol)
+        model = trainer.run(model, self.n_iter, "baum-welch", tol=self.tol)
+        paths = align(model, trainer.corpus, data.trellises)
+        return with_durations(model, paths, trainer.corpus.weights)

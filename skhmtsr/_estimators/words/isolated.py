@@ -1,9 +1,9 @@
 """Classifiers of isolated words."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils import check_random_state
@@ -21,16 +21,17 @@ from skhmtsr._decoding.clips import is_steady, warn_of_length, warn_of_silence
 from skhmtsr._decoding.supervision import Reference, Supervision
 from skhmtsr._estimators.base.model import check_weights
 from skhmtsr._estimators.words.base import MIN_FRAMES, WordModel
-from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.em import Trainer
 from skhmtsr._training.expectation import align
 from skhmtsr._training.isolated import segmented
 from skhmtsr._training.seeding import flat_start, with_durations
 
 _VITERBI_PASSES = 3
+_SEARCH = ("normalize_scores", "rejection_threshold", "rejected_label", "n_jobs")
 
 
 @stored("LeftRightGMMHMM")
+@dataclass(repr=False, eq=False)
 class LeftRightGMMHMM(WordModel):
     """Classify isolated words, with a left-to-right hidden Markov model for each label.
 
@@ -96,46 +97,24 @@ class LeftRightGMMHMM(WordModel):
     ['up']
     """
 
-    _search_parameters: ClassVar[tuple[str, ...]] = (
-        "normalize_scores",
-        "rejection_threshold",
-        "rejected_label",
-        "n_jobs",
-    )
-    _has_steady_class: bool = False  # such as a label for silence
+    n_states: int | Mapping[Any, int] = 10
+    n_mix: int = 4
+    _: KW_ONLY
+    n_iter: int = 10
+    tol: float = 1e-3
+    variance_floor: float = 0.7
+    skips: bool = False
+    silence: bool = True
+    emission: str = "gaussian"
+    normalize_scores: bool = False
+    rejection_threshold: float | None = None
+    rejected_label: Any = None
+    random_state: Any = None
+    n_jobs: int | None = None
+    verbose: int = 0
 
-    def __init__(
-        self,
-        n_states: int | Mapping[Any, int] = 10,
-        n_mix: int = 4,
-        *,
-        n_iter: int = 10,
-        tol: float = 1e-3,
-        variance_floor: float = 0.7,
-        skips: bool = False,
-        silence: bool = True,
-        emission: str = "gaussian",
-        normalize_scores: bool = False,
-        rejection_threshold: float | None = None,
-        rejected_label: Any = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self.n_states = n_states
-        self.n_mix = n_mix
-        self.n_iter = n_iter
-        self.tol = tol
-        self.variance_floor = variance_floor
-        self.skips = skips
-        self.silence = silence
-        self.emission = emission
-        self.normalize_scores = normalize_scores
-        self.rejection_threshold = rejection_threshold
-        self.rejected_label = rejected_label
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    _search_parameters: ClassVar[tuple[str, ...]] = _SEARCH
+    _has_steady_class: bool = field(default=False, init=False)  # such as a label for silence
 
     @property
     def _classifies(self) -> bool:
@@ -169,27 +148,11 @@ class LeftRightGMMHMM(WordModel):
         if self.rejection_threshold is None and not self._has_steady_class:
             warn_of_silence(utterances)
 
-    def _check_training_parameters(self) -> None:
-        super()._check_training_parameters()
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
         check_choice(self, "silence", True, False)
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Train a model for each label.
-
-        Parameters
-        ----------
-        X : sequence of utterances
-            Features: arrays of shape (n_frames, n_features), or ``Utterance`` records of them.
-        y : array-like of shape (n_utterances,)
-            Labels.
-        sample_weight : array-like of shape (n_utterances,), optional
-            A weight of 2 counts as the utterance given twice.
-
-        Returns
-        -------
-        self
-        """
-        self._check_training_parameters()
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         utterances = self._training_input(X)
         y, weights = check_labels(y, utterances), check_weights(sample_weight, len(utterances))
         # The extractors pad an empty recording to one frame, which is no example of a word.
@@ -208,23 +171,14 @@ class LeftRightGMMHMM(WordModel):
         model = AcousticModel.untrained(units, utterances[0].frame_rate)
         supervision = self._head().supervision(model, utterances, references, weights, order=order)
         self.skipped_ = supervision.report(self)
+        self._acoustic = self._run_em(model, supervision)
 
-        corpus = supervision.corpus(self.n_jobs)
-        model = flat_start(model, corpus, self.emission, self.variance_floor, self.silence)
-        model = segmented(model, corpus, supervision.trellises, self.silence)
-        with Trainer(corpus, type(self).__name__, self.verbose) as trainer:
-            trainer.use(supervision.trellises)
-            model = trainer.run(model, _VITERBI_PASSES, "viterbi", viterbi=True)
-            model = trainer.grow(model, self.n_mix, MIN_FRAMES, silence_factor=1)
-            model = trainer.run(model, self.n_iter, "baum-welch", tol=self.tol)
-        self._keep_history(trainer)
-        self._acoustic = self._finished(model, corpus, supervision)
-        return self
-
-    def _finished(
-        self, model: AcousticModel, corpus: Corpus, supervision: Supervision
-    ) -> AcousticModel:
-        return model
+    def _train(self, model: AcousticModel, trainer: Trainer, data: Supervision) -> AcousticModel:
+        model = flat_start(model, trainer.corpus, self.emission, self.variance_floor, self.silence)
+        model = segmented(model, trainer.corpus, data.trellises, self.silence)
+        model = trainer.run(model, _VITERBI_PASSES, "viterbi", viterbi=True)
+        model = trainer.grow(model, self.n_mix, MIN_FRAMES, silence_factor=1)
+        return trainer.run(model, self.n_iter, "baum-welch", tol=self.tol)
 
     def _state_sequence(self, unit: int, random: np.random.RandomState) -> list[int]:
         matrix, durations = self._acoustic.units.matrix(unit), self._acoustic.durations
@@ -268,6 +222,7 @@ class LeftRightGMMHMM(WordModel):
 
 
 @stored("DurationHMM")
+@dataclass(kw_only=True, repr=False, eq=False)
 class DurationHMM(LeftRightGMMHMM):
     """Classify isolated words with models that also know how long each state lasts.
 
@@ -293,48 +248,11 @@ class DurationHMM(LeftRightGMMHMM):
         As in :class:`LeftRightGMMHMM`.
     """
 
-    _search_parameters = ("duration_weight", "search", *LeftRightGMMHMM._search_parameters)
+    duration: str = "gamma"
+    duration_weight: float = 3.0
+    search: str = "burshtein"
 
-    def __init__(
-        self,
-        n_states: int | Mapping[Any, int] = 10,
-        n_mix: int = 4,
-        *,
-        duration: str = "gamma",
-        duration_weight: float = 3.0,
-        search: str = "burshtein",
-        n_iter: int = 10,
-        tol: float = 1e-3,
-        variance_floor: float = 0.7,
-        skips: bool = False,
-        silence: bool = True,
-        emission: str = "gaussian",
-        normalize_scores: bool = False,
-        rejection_threshold: float | None = None,
-        rejected_label: Any = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            n_states,
-            n_mix,
-            n_iter=n_iter,
-            tol=tol,
-            variance_floor=variance_floor,
-            skips=skips,
-            silence=silence,
-            emission=emission,
-            normalize_scores=normalize_scores,
-            rejection_threshold=rejection_threshold,
-            rejected_label=rejected_label,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            verbose=verbose,
-        )
-        self.duration = duration
-        self.duration_weight = duration_weight
-        self.search = search
+    _search_parameters = ("duration_weight", "search", *_SEARCH)
 
     def _head(self) -> ClassHead:
         check_real(self, "duration_weight", 0)
@@ -342,15 +260,14 @@ class DurationHMM(LeftRightGMMHMM):
         weight, exact = self.duration_weight, self.search == "exact"
         return replace(super()._head(), duration_weight=weight, exact_durations=exact)
 
-    def _check_training_parameters(self) -> None:
-        super()._check_training_parameters()
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
         check_choice(self, "duration", "gamma", "table")
 
-    def _finished(
-        self, model: AcousticModel, corpus: Corpus, supervision: Supervision
-    ) -> AcousticModel:
-        paths = align(model, corpus, supervision.trellises)
-        return with_durations(model, paths, corpus.weights, self.duration == "table")
+    def _train(self, model: AcousticModel, trainer: Trainer, data: Supervision) -> AcousticModel:
+        model = super()._train(model, trainer, data)
+        paths = align(model, trainer.corpus, data.trellises)
+        return with_durations(model, paths, trainer.corpus.weights, self.duration == "table")
 
     def _per_state(self, name: str) -> list[Array]:
         units, model = self._word_range(), self._acoustic

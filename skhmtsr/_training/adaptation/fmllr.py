@@ -75,7 +75,7 @@ def estimate_features(
         return Adaptation()
     total = statistics + structure.prior * pdfs.cache.get_or("expected", lambda: _expected(pdfs))
     count, mask = n_frames + structure.prior, structure.mask(shape, dim)
-    found = best_transform(np.eye(dim, dim + 1), total[:, :-1], total[:, -1], count, mask, _SWEEPS)
+    affine = best_transform(np.eye(dim, dim + 1), total[:, :-1], total[:, -1], count, mask, _SWEEPS)
     centre, scale = pdfs.scaling.centre, pdfs.scaling.scale
-    matrix = scale[:, None] * found[:, :-1] / scale
-    return FeatureTransform(matrix, centre + scale * found[:, -1] - matrix @ centre, shape)
+    matrix = scale[:, None] * affine[:, :-1] / scale
+    return FeatureTransform(matrix, centre + scale * affine[:, -1] - matrix @ centre, shape)

@@ -113,11 +113,11 @@ def _refined(
     return matrix + (masked_inverses(curvature, mask) @ slope[:, :, None])[:, :, 0]
 
 
-def _variance_factors(found: MeanTransforms, pdfs: Gaussians, statistics: Array) -> Array:
+def _variance_factors(transforms: MeanTransforms, pdfs: Gaussians, statistics: Array) -> Array:
     count, total, squares = pdfs.moments(statistics)
-    means, which = found.means(pdfs.means), found.used[found.tree.leaf]
+    means, which = transforms.means(pdfs.means), transforms.used[transforms.tree.leaf]
     error = (squares - 2 * means * total + count * means**2) / pdfs.variances
-    chosen = (np.arange(len(found.matrices))[:, None] == which).astype(float)
+    chosen = (np.arange(len(transforms.matrices))[:, None] == which).astype(float)
     return (chosen @ error + _VARIANCE_PRIOR) / (chosen @ count + _VARIANCE_PRIOR)
 
 
@@ -139,9 +139,11 @@ def estimate_means(
         start, used[node] = matrices[used[parent]] if node else np.eye(dim, dim + 1), len(matrices)
         matrices.append(_refined(start, pdfs, statistics, holds[node], mask, structure.prior))
     kept, used[tree.leaf] = np.unique(used[tree.leaf], return_inverse=True)
-    found = MeanTransforms(
+    transforms = MeanTransforms(
         tree, used, np.array(matrices)[kept], np.ones((len(kept), dim)), (shape,) * len(kept)
     )
     return (
-        replace(found, factors=_variance_factors(found, pdfs, statistics)) if variances else found
+        replace(transforms, factors=_variance_factors(transforms, pdfs, statistics))
+        if variances
+        else transforms
     )
