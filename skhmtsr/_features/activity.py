@@ -33,7 +33,7 @@ _QUIETEST = -105.0  # dB of full scale in a band: the rounding of 16-bit samples
 _SMOOTHING, _BACKGROUND, _NEARBY, _SURROUNDINGS = 9, 201, 301, 601
 _LEAST_LOUD, _LEAST_VOICED, _LEAST_UNVOICED, _LEAST_WHISPERED, _MARGIN = 5, 2, 18, 60, 20
 # In dB above the background, over the three strongest bands.
-_STARTS, _GOES_ON = (5.0, 9.0), (3.7, 6.0)  # in heavy noise, and where speech is clear
+_ONSET_DB, _OFFSET_DB = (5.0, 9.0), (3.7, 6.0)  # in heavy noise, and where speech is clear
 _UNCLEAR, _CLEAR = 15.0, 35.0  # the highest rise in the surroundings, for those two cases
 _BELOW_NEARBY = 38.0  # dB; anything quieter beside speech is breath, echo or the room
 _VOICED = 0.23
@@ -115,12 +115,12 @@ def _stretches(prominence: Array, voiced: Array, min_pause: int) -> list[tuple[i
     from scipy import ndimage
 
     highest = ndimage.maximum_filter1d(prominence, _SURROUNDINGS)
-    loud, heard = (
+    loud, audible = (
         prominence > np.interp(highest, (_UNCLEAR, _CLEAR), limits)
-        for limits in (_STARTS, _GOES_ON)
+        for limits in (_ONSET_DB, _OFFSET_DB)
     )
     joined: list[tuple[int, int]] = []
-    for start, stop in _runs(heard):
+    for start, stop in _runs(audible):
         if not loud[start:stop].any():
             continue
         if joined and start - joined[-1][1] < min_pause:
@@ -137,10 +137,10 @@ def _stretches(prominence: Array, voiced: Array, min_pause: int) -> list[tuple[i
 def _doubtful(spans: list[tuple[float, float]], loud: Array, voiced: Array) -> tuple[int, ...]:
     """Return the spans that are whispers or noises, in a recording that has little else."""
     parts = (slice(round(a * _FRAME_RATE), round(b * _FRAME_RATE)) for a, b in spans)
-    found = [
+    voiceless = [
         i for i, s in enumerate(parts) if voiced[s][loud[s]].sum() < _VOICELESS * loud[s].sum()
     ]
-    return tuple(found) if 2 * len(found) > len(spans) else ()
+    return tuple(voiceless) if 2 * len(voiceless) > len(spans) else ()
 
 
 def _pieces(start: int, stop: int, level: Array, longest: int) -> Iterator[tuple[int, int]]:
@@ -178,12 +178,12 @@ def find_speech(
     measures = np.concatenate(parts)
     prominence, level = _prominence(measures[:, :-1])
     voiced = measures[:, -1] > _VOICED
-    found = _stretches(prominence, voiced, round(min_pause * _FRAME_RATE))
+    stretches = _stretches(prominence, voiced, round(min_pause * _FRAME_RATE))
     # A recogniser expects a little silence around speech. Neighbours share a short pause.
-    limits = [0, *((a[1] + b[0]) // 2 for a, b in itertools.pairwise(found)), len(level)]
+    limits = [0, *((a[1] + b[0]) // 2 for a, b in itertools.pairwise(stretches)), len(level)]
     spans = [
         (a / _FRAME_RATE, min(b / _FRAME_RATE, duration))
-        for (start, stop), low, high in zip(found, limits, limits[1:], strict=False)
+        for (start, stop), low, high in zip(stretches, limits, limits[1:], strict=False)
         for a, b in _pieces(
             max(start - _MARGIN, low),
             min(stop + _MARGIN, high),
@@ -191,7 +191,7 @@ def find_speech(
             int(max_length * _FRAME_RATE),
         )
     ]
-    return Speech(spans, duration, _doubtful(spans, prominence > _STARTS[0], voiced))
+    return Speech(spans, duration, _doubtful(spans, prominence > _ONSET_DB[0], voiced))
 
 
 def name_of(recording: Utterance) -> str | None:
@@ -259,7 +259,7 @@ def segment(X: Any, *, min_pause: float = MIN_PAUSE, max_length: float = MAX_LEN
     check_lengths(min_pause, max_length)
     is_pair = isinstance(X, tuple) and len(X) == 2 and isinstance(X[1], int | float | np.number)
     is_one = is_pair or is_path(X) or isinstance(X, Utterance)
-    found, taken = list[Utterance](), set[str]()
+    segments, taken = list[Utterance](), set[str]()
     for i, item in enumerate(audio_items([X] if is_one else X, segment)):
         recording = as_utterance(item)
         name = name_of(recording) or f"recording{i}"
@@ -267,5 +267,5 @@ def segment(X: Any, *, min_pause: float = MIN_PAUSE, max_length: float = MAX_LEN
             name = f"{name}_{i}"
         taken.add(name)
         speech = find_speech(recording, i, min_pause=min_pause, max_length=max_length)
-        found += cut(recording, speech.spans, name)
-    return object_array(found)
+        segments += cut(recording, speech.spans, name)
+    return object_array(segments)
