@@ -1,0 +1,188 @@
+"""``SpeakerIdentifier``."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skhmtsr._acoustic.emissions.gaussian import Gaussians
+from skhmtsr._core.jit import Array
+from skhmtsr._core.parallel import one_blas_thread
+from skhmtsr._core.params import check_int, check_real
+from skhmtsr._core.stored import stored
+from skhmtsr._data.items import describe, feature_items
+from skhmtsr._data.utterance import Utterance
+from skhmtsr._data.validation import holds, n_inputs, require, same, validator
+from skhmtsr._decoding.class_head import check_labels
+from skhmtsr._training.background import diagonal_mixture
+from skhmtsr._training.corpus import Corpus
+from skhmtsr._training.expectation import accumulate_labels
+
+_ENOUGH = 1000  # frames for each component of the background; more are left out
+
+
+def _adapted(background: Gaussians, statistics: Array, tau: float) -> Gaussians:
+    """Return the MAP estimate: the speaker's frames, plus ``tau`` of the background's for each."""
+    count, total, _ = background.moments(statistics)
+    prior = tau * len(count) * background.weights
+    return replace(
+        background,
+        means=(total + tau * background.means) / (count + tau),
+        weights=background.normalised(count[:, 0] + prior),
+    )
+
+
+@stored("SpeakerIdentifier")
+class SpeakerIdentifier(ClassifierMixin, BaseEstimator):
+    """Tell which of the training speakers speaks in an utterance.
+
+    One Gaussian mixture is trained on all speakers, and its means and weights are adapted to each
+    of them by MAP. It does best on many cepstra, as from ``MFCCExtractor(n_coefficients=20)``.
+    Leave out :class:`CepstralNormalizer`, which removes much of what tells voices apart.
+
+    Parameters
+    ----------
+    n_components : int, default=32
+        The most Gaussians in the mixture. It gets fewer from little speech.
+    tau : float, default=8.0
+        The frames of a speaker that move a mean half of the way from the background's.
+    n_jobs : int, optional
+        Jobs for training. The result does not depend on it.
+
+    Attributes
+    ----------
+    classes_ : ndarray
+        The speakers.
+    n_features_in_ : int
+        Features per frame.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skhmtsr import MFCCExtractor
+    >>> from skhmtsr.datasets import make_spoken_digits
+    >>> digits = make_spoken_digits(60, n_speakers=2)
+    >>> model = make_pipeline(MFCCExtractor(n_coefficients=20), SpeakerIdentifier())
+    >>> model.fit(digits.data, digits.speakers).predict_proba(digits.data[:3]).shape
+    (3, 2)
+    """
+
+    def __init__(
+        self, n_components: int = 32, *, tau: float = 8.0, n_jobs: int | None = None
+    ) -> None:
+        self.n_components = n_components
+        self.tau = tau
+        self.n_jobs = n_jobs
+
+    def _labels(self, y: Any, utterances: list[Utterance]) -> Array:
+        if y is None and any(u.speaker is None for u in utterances):
+            raise ValueError(
+                "SpeakerIdentifier requires y to be passed, but the target y is None. Give the "
+                "speakers as y, or set Utterance.speaker on every utterance."
+            )
+        return check_labels([u.speaker for u in utterances] if y is None else y, utterances)
+
+    @one_blas_thread
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Train the background mixture, and adapt it to each speaker.
+
+        Parameters
+        ----------
+        X : sequence of utterances
+            Features.
+        y : array-like of shape (n_utterances,), optional
+            The speakers. By default, each utterance's own ``speaker``.
+
+        Returns
+        -------
+        self
+        """
+        check_int(self, "n_components", 1)
+        check_real(self, "tau", 0, above=True)
+        utterances = feature_items(X, self)
+        classes, speakers = np.unique(self._labels(y, utterances), return_inverse=True)
+        features = [u.data for u in utterances if len(u.data)]
+        n_frames = np.bincount(speakers, [len(u.data) for u in utterances])
+        if not n_frames.all():
+            name = classes.tolist()[n_frames.argmin()]
+            raise ValueError(f"SpeakerIdentifier got no frames of the speaker {name!r}.")
+        step = max(int(n_frames.sum()) // (_ENOUGH * self.n_components), 1)
+        sample = Corpus([frames[::step] for frames in features], n_jobs=self.n_jobs)
+        background = diagonal_mixture(sample, self.n_components)
+        labels = [
+            np.full(len(u.data), k, np.int32)
+            for u, k in zip(utterances, speakers, strict=True)
+            if len(u.data)
+        ]
+        copies = background.taken(np.zeros(len(classes), np.int32))
+        statistics = accumulate_labels(copies, Corpus(features, n_jobs=self.n_jobs), labels)
+        first, *others = (
+            _adapted(background, own, self.tau) for own in np.split(statistics, len(classes))
+        )
+        self.classes_, self._mixtures = classes, first.joined(others)
+        self.n_features_in_, self._front_end = features[0].shape[1], utterances[0].front_end
+        return self
+
+    def _log_odds(self, X: Any) -> Array:
+        check_is_fitted(self)
+        utterances = feature_items(X, self, self.n_features_in_)
+        scores = np.zeros((len(utterances), len(self.classes_)))
+        for i, u in enumerate(utterances):
+            if self._front_end and u.front_end not in (None, self._front_end):
+                raise ValueError(
+                    f"The front ends do not match: SpeakerIdentifier was trained on "
+                    f"{self._front_end}, but {describe(u, i)} comes from {u.front_end}."
+                )
+            # Frames are far from independent, so the evidence grows as the root of their number.
+            if len(u.data):
+                total = self._mixtures.score(u.data).sum(axis=0, dtype=float)
+                scores[i] = total / np.sqrt(len(u.data))
+        return scores
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return each speaker's probability, from tempered scores and equal priors.
+
+        Parameters
+        ----------
+        X : sequence of utterances
+            Features.
+
+        Returns
+        -------
+        ndarray of shape (n_utterances, n_speakers)
+            In the order of ``classes_``.
+        """
+        return softmax(self._log_odds(X), axis=1)
+
+    def predict(self, X: Any) -> Array:
+        """Name the speaker of each utterance.
+
+        Parameters
+        ----------
+        X : sequence of utterances
+            Features.
+
+        Returns
+        -------
+        ndarray of shape (n_utterances,)
+            Items of ``classes_``.
+        """
+        best = self._log_odds(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+
+@validator(SpeakerIdentifier)
+def _identifier(model: Any) -> None:
+    if hasattr(model, "classes_"):
+        holds(model, classes_=np.ndarray, _mixtures=Gaussians, _front_end=str | None)
+        require(model.classes_.shape == (model._mixtures.n_pdfs,), "classes_ are not the mixtures'")
+        same("n_features_in_", model.n_features_in_, "that of the pdfs", n_inputs(model._mixtures))
