@@ -1,5 +1,6 @@
 """``decode``, ``transcribe`` and ``align``, which take a model however it is wrapped."""
 
+import bisect
 import os
 import warnings
 from collections import Counter
@@ -19,13 +20,22 @@ from skhmtsr._decoding.word_head import check_transcripts
 from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths, name_of
 from skhmtsr._transcription.alignment import align_recording, describe_passed_over
-from skhmtsr._transcription.speech import Progress, portions, speech_in, terminal_progress
+from skhmtsr._transcription.speakers import Speakers, check_speakers, split_by_speaker
+from skhmtsr._transcription.speech import (
+    Progress,
+    length,
+    portions,
+    speech_in,
+    terminal_progress,
+)
 
 LONGEST_CLIP = 30.0  # seconds
+_BETWEEN_WORDS = 0.12  # seconds; shorter silences are the closures of stops
 _SURE = 0.5  # the confidence that tells a whisper from a noise
 
 
-def _with_rate(item: Any, reader: Any) -> Utterance:
+def with_rate(item: Any, reader: Any) -> Utterance:
+    """Return an audio item as a record; bare samples have the rate of the step that reads them."""
     utterance = as_utterance(item)
     if is_path(utterance.data) or utterance.sample_rate is not None:
         return utterance
@@ -46,19 +56,40 @@ def _is_unsure(phrase: Phrase) -> bool:
     return phrase.confidence is not None and phrase.confidence < _SURE
 
 
+def _for_adaptation(part: Utterance, recording: Utterance, speakers: Speakers) -> Utterance:
+    """Keep a model from taking the S1 of this recording for the S1 of its training speech."""
+    if isinstance(speakers, tuple) and part.speaker in speakers:
+        return part
+    return replace(part, speaker=f"{name_of(recording) or 'recording'}/{part.speaker}")
+
+
 def recognise_recording(
-    model: FittedModel, recording: Utterance, progress: Progress, **options: Any
+    model: FittedModel,
+    recording: Utterance,
+    progress: Progress,
+    *,
+    speakers: Speakers = None,
+    **options: Any,
 ) -> Hypothesis:
     """Return the words of all segments of speech, in times from the recording's start."""
+    if model.classifies and options.get("min_pause", MIN_PAUSE) == MIN_PAUSE:
+        options["min_pause"] = _BETWEEN_WORDS  # a classifier gives one word for a segment
     segments, (_, seconds, doubtful) = speech_in(recording, progress, **options)
-    voiceless = {segments[i].id for i in doubtful}
+    starts, voiceless = [part.start or 0.0 for part in segments], set(doubtful)
+    speaker_of: dict[str | None, Any] = {}
+    if speakers is not None:
+        with progress("Telling speakers apart", sum(map(length, segments))) as advance:
+            turns = split_by_speaker(model, recording, segments, speakers, advance=advance)
+        speaker_of = {part.id: part.speaker for part in turns}
+        segments = [_for_adaptation(part, recording, speakers) for part in turns]
     phrases, score, languages = list[Phrase](), 0.0, Counter[str | None]()
-    for portion in portions(recording, segments, "Recognising", progress):
+    for portion in portions(recording, segments, "Recognising", progress, bool(speaker_of)):
         for part, hypothesis in zip(portion, model.decode(portion), strict=True):
             start, end = ((time or 0) - (recording.start or 0) for time in (part.start, part.end))
-            own = replace(part, start=start, end=end, speaker=recording.speaker)
-            parts = phrases_in(hypothesis, own)
-            if part.id in voiceless and any(map(_is_unsure, parts)):
+            speaker = speaker_of.get(part.id, recording.speaker)
+            parts = phrases_in(hypothesis, replace(part, start=start, end=end, speaker=speaker))
+            is_voiceless = bisect.bisect(starts, part.start or 0.0) - 1 in voiceless
+            if is_voiceless and any(map(_is_unsure, parts)):
                 continue
             phrases += parts
             score += 0 if hypothesis.rejected else hypothesis.score
@@ -89,7 +120,12 @@ def decode(model: Any, X: Any, *, n_best: int = 1) -> list[Hypothesis]:
 
 
 def transcribe(
-    model: Any, recording: Any, *, min_pause: float = MIN_PAUSE, max_length: float = MAX_LENGTH
+    model: Any,
+    recording: Any,
+    *,
+    speakers: Any = None,
+    min_pause: float = MIN_PAUSE,
+    max_length: float = MAX_LENGTH,
 ) -> Transcription:
     """Find and recognise the speech in a recording of any length.
 
@@ -103,8 +139,12 @@ def transcribe(
         A fitted model that takes audio, such as the Pipeline of :func:`make_recognizer`.
     recording : path, (samples, rate) pair or Utterance
         One recording.
+    speakers : int, "auto" or list of str, optional
+        Cut the segments where the speaker changes, and give each a ``speaker``. A number of
+        people, or "auto" to find it, gives "S1", "S2" and so on. Names must be ``speaker`` labels
+        of the model's training utterances; any other voice is "unknown".
     min_pause, max_length : float
-        As in :func:`segment`.
+        As in :func:`segment`. For a model of isolated words, the default pause is 0.12 seconds.
 
     Returns
     -------
@@ -122,8 +162,9 @@ def transcribe(
         is_path(item) or isinstance(item, Utterance) for item in recording[:1]
     ):
         raise TypeError("transcribe takes one recording, not a list. Call it for each.")
-    source = _with_rate(recording, reader)
-    options = {"min_pause": min_pause, "max_length": max_length}
+    source = with_rate(recording, reader)
+    options: dict[str, Any] = {"min_pause": min_pause, "max_length": max_length}
+    options["speakers"] = check_speakers(fitted, speakers)
     result = recognise_recording(fitted, source, terminal_progress, **options)
     path = os.path.abspath(source.data) if is_path(source.data) else None
     return joined([(source, result)], (source.start or 0.0) + result.duration, result.id, path)
@@ -146,7 +187,7 @@ def _align_each(model: FittedModel, X: Any, y: Any, partial: bool | str) -> list
         partial = False
     if partial is False or not len(X):
         return model.align(X, y)
-    X = [_with_rate(item, reader) for item in audio_items(X, reader)]
+    X = [with_rate(item, reader) for item in audio_items(X, reader)]
     whole = {
         i for i, utterance in enumerate(X) if partial is True or lasts_over(utterance, LONGEST_CLIP)
     }

@@ -47,19 +47,24 @@ def speech_in(
 
 
 def portions(
-    recording: Utterance, segments: list[Utterance], title: str, progress: Progress
+    recording: Utterance,
+    segments: list[Utterance],
+    title: str,
+    progress: Progress,
+    has_speakers: bool = False,
 ) -> Iterator[list[Utterance]]:
     """Yield runs of segments of about equal length, each to be normalised and adapted together.
 
-    Unless the recording names its speaker, the segments of a run are grouped by voice.
+    Unless the recording or its segments name their speakers, those of a run are grouped by voice.
     """
     if not segments:
         return
+    has_speakers |= recording.speaker is not None
     ends = np.cumsum([length(part) for part in segments])
     n = math.ceil(ends[-1] / _PORTION_SECONDS)
     cuts = [0, *np.searchsorted(ends, ends[-1] * np.arange(1, n) / n), len(segments)]
     with progress(title, ends[-1]) as advance:
         for first, last in itertools.pairwise(cuts):
             if portion := segments[first:last]:
-                yield by_voice(portion) if recording.speaker is None else portion
+                yield portion if has_speakers else by_voice(portion)
                 advance(sum(map(length, portion)))
