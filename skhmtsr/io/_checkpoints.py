@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +13,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from skhmtsr._core.jit import Array
+from skhmtsr._core.lock import try_lock
 from skhmtsr._core.version import __version__
 from skhmtsr._data.batches import speaker_batches
 from skhmtsr._data.items import as_collection
@@ -25,7 +27,10 @@ from skhmtsr._estimators.phones import TriphoneClusterer
 from skhmtsr._features.composition import used_steps
 from skhmtsr.io._store import store_features
 
-_OURS = ("*.stage", "*.features/features.bin", ".*.tmp", "*.features/.*.tmp")
+# Only our own files are removed, in case the folder holds others.
+_RESULTS = ("*.stage",)
+_SCRATCH = (".*.tmp", "*.features/features.bin", "*.features/.*.tmp", "*.features")
+_LOCK = "training.lock"
 
 
 def _inner(stage: Any) -> BaseEstimator | None:
@@ -53,7 +58,8 @@ class CheckpointDir:
     """A folder for the features and the finished stages of a training run, which can then resume.
 
     Use it in a ``with`` block. If the block ends with an error or Ctrl-C, the finished stages
-    stay for the next run; otherwise the folder is removed.
+    stay for the next run; otherwise the folder is removed. A second run in the same folder is
+    refused while the first lasts.
 
     Parameters
     ----------
@@ -80,18 +86,27 @@ class CheckpointDir:
         self._done, self._total, self._n_stores = 0, 0, 0
 
     def __enter__(self) -> Self:
-        self._clear(keep_stages=not self.restart)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        if (lock := try_lock(self.folder / _LOCK)) is None:
+            raise FileExistsError(
+                f"Another training run is using {self.folder}. Wait for it to end, or write to "
+                "another name."
+            )
+        self._lock = lock
+        self._remove(_SCRATCH + _RESULTS * self.restart)
         return self
 
     def __exit__(self, error: type | None, *_: Any) -> None:
-        self._clear(keep_stages=error is not None)
-        if any(self.folder.glob("*.stage")):
+        self._remove((*_SCRATCH, *_RESULTS * (error is None), _LOCK))
+        self._lock.close()
+        self._remove([_LOCK] * (os.name == "nt"))  # where an open file cannot be removed
+        with contextlib.suppress(OSError):
+            self.folder.rmdir()
+        if any(path for pattern in _RESULTS for path in self.folder.glob(pattern)):
             self.report(f"Finished stages are in {self.folder}: run again to resume.")
 
-    def _clear(self, *, keep_stages: bool) -> None:
-        """Remove our own files, and the folder if that leaves it empty."""
-        files = [path for pattern in _OURS[keep_stages:] for path in self.folder.glob(pattern)]
-        for path in [*files, *self.folder.glob("*.features"), self.folder]:
+    def _remove(self, patterns: Iterable[str]) -> None:
+        for path in [path for pattern in patterns for path in self.folder.glob(pattern)]:
             with contextlib.suppress(OSError):
                 path.rmdir() if path.is_dir() else path.unlink()
 
