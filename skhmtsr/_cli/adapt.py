@@ -8,8 +8,8 @@ from sklearn.pipeline import Pipeline
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.inputs import add_inputs, read_inputs
-from skhmtsr._cli.models import letters_of, load_model
-from skhmtsr._cli.outputs import check_output, protect
+from skhmtsr._cli.models import follow_model, load_model
+from skhmtsr._cli.outputs import guard_output
 from skhmtsr._data.model_file import save
 from skhmtsr._estimators.adapters import MAPAdapter, MLLRAdapter
 from skhmtsr._estimators.base.fitted import unwrap
@@ -35,16 +35,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, console: Console) -> int:
     """Wrap the model's last step in adapters."""
-    check_output(options.output, options, in_place=True)
+    guard_output(options.output, options, replaces_model=True, in_place=True)
     model = load_model(options.model)
     fitted = unwrap(model)
     extractor, transformers, last = fitted.extractor, fitted.transformers, fitted.estimator
     reading = Job("Reading audio", lambda X, _: extractor.transform(X), console, optional=True)
-    given = read_inputs(
-        options, console, transcripts=not options.unsupervised, letters=letters_of(model)
-    )
-    protect(options.output, items := given.items)
-    items, features = zip(*reading.results(items), strict=True)
+    follow_model(options, fitted)
+    given = read_inputs(options, console, transcripts=not options.unsupervised)
+    guard_output(options.output, options, given.items, replaces_model=True, in_place=True)
+    items, features = zip(*reading.results(given.items), strict=True)
     if extractor in transformers[:1]:
         X = transformed(transformers[1:], features)
     else:
@@ -56,8 +55,9 @@ def run(options: argparse.Namespace, console: Console) -> int:
     if per_speaker and None in speakers:
         console.warning("Utterances without a speaker are not used. Name them with --speaker.")
     changed = False
+    console.note(f"Adapting to {count(len(items), 'utterance')}")
     for method in _METHODS[options.method]:
-        console.note(f"{method.__name__}: {count(len(items), 'utterance')}")
+        console.detail(f"{method.__name__} ...")
         last = method(last, per_speaker=per_speaker).fit(X, y)
         changed |= any(adaptation.kinds for adaptation in last.adaptations_.values())
     if not changed:

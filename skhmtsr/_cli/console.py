@@ -4,7 +4,7 @@ import contextlib
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TextIO
 
 _SECONDS_BETWEEN_LINES = 10
@@ -53,6 +53,12 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """Return the first few of some names, and how many more there are."""
+    every = [str(name) for name in dict.fromkeys(names) if name is not None]
+    return ", ".join(every[:most]) + f" and {len(every) - most:,} more" * (len(every) > most)
+
+
 def duration(seconds: float) -> str:
     """Return a length of time in the unit that suits it."""
     unit, size = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 120 else ("s", 1)
@@ -62,8 +68,8 @@ def duration(seconds: float) -> str:
 class Console:
     """Prints progress unless it is quiet, and each problem once."""
 
-    def __init__(self, quiet: bool = False) -> None:
-        self.quiet = quiet
+    def __init__(self, quiet: bool = False, verbose: bool = False) -> None:
+        self.quiet, self.verbose = quiet, verbose
         self.draws_bars = not quiet and sys.stderr.isatty()
         self._warned: set[str] = set()
 
@@ -71,6 +77,11 @@ class Console:
         """Say what is going on."""
         if not self.quiet:
             write_line(message, sys.stderr)
+
+    def detail(self, message: str) -> None:
+        """Say what only someone who gave ``--verbose`` wants to know."""
+        if self.verbose:
+            self.note(message)
 
     def advice(self, message: str) -> None:
         """Say something once, in the command's terms."""

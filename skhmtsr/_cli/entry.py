@@ -63,6 +63,7 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
         add = command.add_argument_group("general").add_argument
         add("-j", "--jobs", type=_jobs, default=-1, metavar="N", help="cores to use (default: all)")
         add("-q", "--quiet", action="store_true", help="show no progress")
+        add("-v", "--verbose", action="store_true", help="show technical detail")
         add("--traceback", action="store_true", help="show Python's traceback after an error")
         command.set_defaults(run=module.run)
     return parser
@@ -91,7 +92,7 @@ def _run(argv: Sequence[str]) -> int:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     import joblib
 
-    console = Console(options.quiet)
+    console = Console(options.quiet, options.verbose)
     try:
         with warnings.catch_warnings(), joblib.parallel_config("threading", n_jobs=options.jobs):
             warnings.simplefilter("always", UserWarning)

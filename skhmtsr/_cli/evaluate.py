@@ -8,10 +8,9 @@ from typing import Any
 
 from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.inputs import add_inputs, read_inputs
-from skhmtsr._cli.models import add_language, letters_of, open_model
+from skhmtsr._cli.models import add_language, open_model, words_of_model
 from skhmtsr._cli.transcribe import recognition
 from skhmtsr._data.text import split_words
-from skhmtsr._estimators.base.fitted import FittedModel
 from skhmtsr._language.spelling import Speller, describe_missing, is_filler
 from skhmtsr.metrics import ErrorCounts, bootstrap_interval, character_error_rate, error_report
 
@@ -28,12 +27,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_language(parser, "beam=200")
 
 
-def _speller(model: FittedModel) -> Speller:
-    if model.classifies:
-        return Speller(word for label in model.root.classes_ for word in str(label).split())
-    return Speller(word for v in model.head.vocabularies.values() for word in v.lexicon)
-
-
 def _counts(counts: ErrorCounts) -> dict[str, float]:
     return asdict(counts) | {name: getattr(counts, name) for name in _RATES}
 
@@ -41,16 +34,16 @@ def _counts(counts: ErrorCounts) -> dict[str, float]:
 def run(options: argparse.Namespace, console: Console) -> int:
     """Decode and score. Words are spelt as the model's vocabulary spells them."""
     model = open_model(options)
-    job, find = recognition(model, console), _speller(model).find
-    given = read_inputs(options, console, letters=letters_of(model)).items
-    items, heard = zip(*job.results(given), strict=True)
+    job, find = recognition(model, console), Speller(words_of_model(model)).find
+    corpus = read_inputs(options, console)
+    items, hypotheses = zip(*job.results(corpus.items), strict=True)
 
     def counts(word: str) -> bool:  # a model of whole words has [laugh] as one of them
         return not (is_filler(word) and model.has_phones)
 
     y_true, y_pred = (
         [[find(w) or w for w in split_words(result.text) if counts(w)] for result in results]
-        for results in (items, heard)
+        for results in (items, hypotheses)
     )
     unknown = Counter(word for words in y_true for word in words if find(word) is None)
     if unknown and not getattr(model.root, "open_vocabulary", False):
@@ -64,14 +57,14 @@ def run(options: argparse.Namespace, console: Console) -> int:
     wrong_characters = character_error_rate(y_true, y_pred)
     if options.format == "json":
         summary: dict[str, Any] = _counts(report.total)
-        summary |= {"interval": interval, "n_failed": job.n_failed}
+        summary |= {"interval": interval, "n_failed": job.n_failed, "n_unchecked": corpus.unchecked}
         summary |= {"character_error_rate": wrong_characters, "n_unknown_words": unknown.total()}
         summary["speakers"] = {name: _counts(own) for name, own in report.by_speaker.items()}
         if options.errors:
             summary["errors"] = [
-                {"id": name, "reference": " ".join(said), "text": " ".join(found)}
-                for name, said, found in zip(report.ids, y_true, y_pred, strict=True)
-                if said != found
+                {"id": name, "reference": " ".join(reference), "text": " ".join(hypothesis)}
+                for name, reference, hypothesis in zip(report.ids, y_true, y_pred, strict=True)
+                if reference != hypothesis
             ]
         print(json.dumps(summary, ensure_ascii=False, indent=2))
     else:

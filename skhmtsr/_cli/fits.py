@@ -3,11 +3,12 @@
 import argparse
 import csv
 import io
+import os
 from collections.abc import Sequence
 
 from skhmtsr._cli.console import Console
 from skhmtsr._cli.inputs import Item
-from skhmtsr._cli.outputs import check_output, opened, protect
+from skhmtsr._cli.outputs import guard_output, opened
 from skhmtsr._decoding.fit import describe_poor_fits
 
 _SHOWN = 5
@@ -40,9 +41,12 @@ class Fits:
     def __init__(
         self, options: argparse.Namespace, items: Sequence[Item], console: Console
     ) -> None:
-        check_output(options.fits, options)
-        protect(options.fits, items)
-        if options.fits is not None and options.fits == options.output:
+        guard_output(options.fits, options, items)
+        if (
+            options.fits is not None
+            and options.output is not None
+            and os.path.realpath(options.fits) == os.path.realpath(options.output)
+        ):
             raise ValueError("--fits and --output name the same file.")
         self.path, self.console = options.fits, console
         self.rows: list[tuple[float, bool, Item]] = []

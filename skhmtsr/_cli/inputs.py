@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from skhmtsr._annotations.formats import ANNOTATION_SUFFIXES, TEXT_SUFFIXES
-from skhmtsr._cli.console import Console
+from skhmtsr._cli.console import Console, count
 from skhmtsr._data.finder import FileFinder
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._language.plain import Plain
@@ -47,6 +48,8 @@ class Inputs:
     items: list[Item] = field(default_factory=list)
     unannotated: list[Utterance] = field(default_factory=list)
     overlaps: int = 0
+    unchecked: int = 0  # drafted segments that were left out
+    notes: list[str] = field(default_factory=list)
     merges: list[str] = field(default_factory=list)  # by --plain
 
 
@@ -73,7 +76,13 @@ def add_inputs(
     add("--speaker", metavar="NAME", help="who speaks wherever the input does not say")
     add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
     if transcripts:
-        add("--plain", action="store_true", help="drop capitals and punctuation from transcripts")
+        add(
+            "--plain",
+            action=argparse.BooleanOptionalAction,
+            help="drop capitals and punctuation from transcripts (default: as the model did)",
+        )
+    # A model or --letters can add to how the text is read.
+    parser.set_defaults(known_tiers=[], rules=None, has_plain_words=False)
 
 
 def open_corpus(path: str, encoding: str | None = None, tiers: Sequence[str] = ()) -> Any:
@@ -82,6 +91,22 @@ def open_corpus(path: str, encoding: str | None = None, tiers: Sequence[str] = (
     unlabelled = corpus.target is None or set(corpus.target) == {"recordings"}
     named = all(re.fullmatch(r"\d_.+_\d+", Path(u.data).stem) for u in corpus.data)
     return load_fsdd(path) if unlabelled and named and Path(path).is_dir() else corpus
+
+
+def _with_known_tiers(path: str, encoding: str | None, known: Sequence[str]) -> Any:
+    """Load a corpus with those of a model's tiers that it has; with none, choose as usual."""
+
+    def load(tiers: Sequence[str]) -> Any:
+        try:
+            return open_corpus(path, encoding, tiers)
+        except ValueError:
+            return None
+
+    if corpus := load(known):
+        return corpus
+    with warnings.catch_warnings(action="ignore"):
+        present = [tier for tier in known if len(known) > 1 and load([tier])]
+    return open_corpus(path, encoding, present)
 
 
 def whole_recordings(paths: Iterable[Path]) -> list[Utterance]:
@@ -127,7 +152,9 @@ def _add_corpus(found: Inputs, corpus: Any, console: Console, with_notes: bool) 
     found.items += map(Item, corpus.data, texts, corpus.get("sources", nothing))
     found.unannotated += list(corpus.get("untranscribed", ()))
     found.overlaps += corpus.get("overlaps", 0)
+    found.unchecked += corpus.get("unchecked", 0)
     for note in corpus.get("notes", ()) if with_notes else ():
+        found.notes.append(note)
         console.advice(note)
 
 
@@ -136,6 +163,21 @@ def _lone(audio: Utterance, encoding: str | None, transcripts: bool) -> Item:
     if not transcripts or (text := transcript_beside(path, encoding)) is None:
         return Item(audio, None)
     return Item(audio, text, str(FileFinder(path.parent).find(path.stem, (".lab", ".txt"))))
+
+
+def _apply_plain(inputs: Inputs, wanted: bool, letters: Iterable[str], console: Console) -> None:
+    """Give the transcripts their plain spelling, or else warn if they need it."""
+    plain = Plain((item.text or "" for item in inputs.items), letters)
+    if wanted:
+        inputs.items = [item._replace(text=item.text and plain(item.text)) for item in inputs.items]
+        inputs.merges = plain.merges()
+        if message := plain.warning():
+            console.warning(message)
+    elif marked := [word for word, bare in plain.spellings.items() if len(bare) < len(word)]:
+        console.warning(
+            f"The transcripts have punctuation, as in {marked[0]!r}, and the model's words have "
+            "none. Give --plain to drop it."
+        )
 
 
 def read_inputs(
@@ -153,16 +195,18 @@ def read_inputs(
     paths = [Path(name).expanduser() for name in options.inputs]
     lone = iter(whole_recordings(path for path in paths if not _is_corpus(path)))
     uses_annotations = transcripts or bool(tiers)
+    known = getattr(options, "known_tiers", []) if transcripts and not tiers else []
     for path in paths:
         if not _is_corpus(path):
             audio = next(lone)
-            if not (uses_annotations and annotation_beside(path, encoding, tiers)):
+            if not (uses_annotations and annotation_beside(path, encoding, tiers or known)):
                 found.items.append(_lone(audio, encoding, transcripts))
                 continue
         elif not uses_annotations and (recordings := annotated_recordings(path, encoding)):
             found.items += (Item(audio, None) for audio in whole_recordings(recordings))
             continue
-        _add_corpus(found, open_corpus(str(path), encoding, tiers), console, uses_annotations)
+        load = _with_known_tiers if known else open_corpus
+        _add_corpus(found, load(str(path), encoding, tiers or known), console, uses_annotations)
     if transcripts and all(item.text is None for item in found.items):
         paths[0].stat()  # a mistyped name is the likelier cause
         raise ValueError(
@@ -176,11 +220,9 @@ def read_inputs(
         else item
         for item in items
     ]
-    if transcripts and options.plain:
-        plain = Plain((item.text or "" for item in items), letters)
-        items = [item._replace(text=item.text and plain(item.text)) for item in items]
-        found.merges = plain.merges()
-        if message := plain.warning():
-            console.warning(message)
     found.items = _with_unique_ids(items)
+    if found.unchecked and transcripts and console.quiet:  # or else a note has said so
+        console.warning(f"Left out {count(found.unchecked, 'drafted segment')}, not yet checked.")
+    if transcripts and (options.plain or options.has_plain_words):
+        _apply_plain(found, options.plain, letters or options.rules or (), console)
     return found

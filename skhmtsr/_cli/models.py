@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from skhmtsr._data.model_file import load
+from skhmtsr._data.training_record import TrainingRecord
 from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._estimators.base.model import SpeechModel
 from skhmtsr._estimators.base.pipelines import last_step
@@ -16,6 +17,7 @@ from skhmtsr._language.arpabet import to_ipa
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.lexicon import Lexicon
 from skhmtsr._language.ngram import NGramModel
+from skhmtsr._language.plain import Plain
 
 _WORDS = {"none": None, "true": True, "false": False}
 
@@ -35,7 +37,10 @@ def add_language(parser: argparse.ArgumentParser, example: str, *, sentences: bo
     group = parser.add_argument_group("recogniser")
     group.add_argument("--lexicon", metavar="FILE", help="a pronunciation dictionary")
     group.add_argument(
-        "--keep-stress", action="store_true", help="keep the stress digits of ARPAbet vowels"
+        "--keep-stress",
+        action="store_true",
+        default=None,
+        help="keep the stress digits of ARPAbet vowels",
     )
     parser.set_defaults(lm=None, grammar=None)
     if sentences:
@@ -75,6 +80,32 @@ def letters_of(model: Any) -> list[str]:
     return list(letters) if isinstance(letters, Mapping) else []
 
 
+def record_of(model: Any) -> TrainingRecord | None:
+    """Return what ``train`` noted in a model. One from Python or an early release has nothing."""
+    record = getattr(unwrap(model).root, "training_", None)
+    return record if isinstance(record, TrainingRecord) else None
+
+
+def words_of_model(model: FittedModel) -> list[str]:
+    """Return the words of a model's lexicons, or of its labels."""
+    if model.classifies:
+        return [word for label in model.root.classes_ for word in str(label).split()]
+    return [word for vocabulary in model.head.vocabularies.values() for word in vocabulary.lexicon]
+
+
+def follow_model(options: argparse.Namespace, model: Any) -> None:
+    """Have transcripts read as the model's own were, wherever the options do not say otherwise."""
+    record = record_of(model)
+    trained = record.options if record else {}
+    options.rules, options.known_tiers = letters_of(model), list(trained.get("tier", ()))
+    options.encoding = options.encoding or trained.get("encoding")
+    if getattr(options, "plain", False) is None:
+        options.plain = bool(trained.get("plain"))
+        if record is None:
+            spellings = Plain(words_of_model(unwrap(model)), options.rules).spellings
+            options.has_plain_words = all(word == plain for word, plain in spellings.items())
+
+
 def load_model(path: str) -> Any:
     """Load a model that goes from audio to words, and leave its number of jobs to ``--jobs``."""
     model = load(path)
@@ -94,6 +125,7 @@ def load_model(path: str) -> Any:
 def open_model(options: argparse.Namespace) -> FittedModel:
     """Load the model, with the vocabulary and the search settings that the options give."""
     model = unwrap(load_model(options.model))
+    follow_model(options, model)
     root = model.root
     allowed = [name for name in unwrap(root).settings if name != "n_jobs"]
     lexicon = read_lexicon(options, getattr(root, "phones_", ()))

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 from sklearn.pipeline import Pipeline
 
 from skhmtsr._cli.console import count, duration
+from skhmtsr._cli.like import flag
 from skhmtsr._cli.models import add_language, read_lexicon, read_sentences
 from skhmtsr._data.text import read_text, split_words
 from skhmtsr._estimators.recipes import make_recognizer
 from skhmtsr._estimators.words import ConnectedDigitDecoder, LeftRightGMMHMM
 from skhmtsr._features import CepstralNormalizer, DeltaStacker, MFCCExtractor
 from skhmtsr._language.coverage import unknown_word_share
+from skhmtsr._language.extra_text import MAX_WORDS
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.letters_file import read_rules
 from skhmtsr._language.lexicon import Lexicon
@@ -25,7 +27,7 @@ from skhmtsr._language.spelling import folded
 _MOST_ISOLATED, _MOST_CONNECTED = 200, 30
 _EXAMPLES_OF_A_WORD = 5
 _ATTESTED_SHARE = 0.9
-_SHORT_CORPUS = 3600  # seconds
+_SHORT_CORPUS, _LEAST_FOR_PHONES, _LEAST_FOR_WORDS = 3600, 60, 20  # seconds
 _MANY_UNKNOWN = 0.1
 
 
@@ -53,7 +55,11 @@ def add_recipe(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="a pretrained network for the features, such as openai/whisper-base, or its folder",
     )
-    add("--open-vocabulary", action="store_true", help="also write words that training never had")
+    add(
+        "--open-vocabulary",
+        action=argparse.BooleanOptionalAction,
+        help="also write words that training never had",
+    )
     add(
         "--text",
         dest="text_files",
@@ -63,20 +69,28 @@ def add_recipe(parser: argparse.ArgumentParser) -> None:
         help="a word list or running text, with no audio; may be repeated",
     )
     add("--letters", metavar="FILE", help="a group of letters and its sounds on each line")
+    parser.set_defaults(inherited={})  # what an earlier model holds in place of files
 
 
 def read_spelling(options: argparse.Namespace) -> None:
     """Read ``--letters`` into ``options.rules``, and ``--text`` into ``options.lines``."""
-    options.rules = options.letters and read_rules(options.letters, options.encoding)
-    texts = (read_text(name, options.encoding) for name in options.text_files)
-    options.lines = [line for text in texts for line in text.split("\n") if line.strip()]
+    rules = options.letters and read_rules(options.letters, options.encoding)
+    texts = [read_text(name, options.encoding) for name in options.text_files]
+    lines = [line for text in texts for line in text.split("\n") if line.strip()]
+    if (n_words := sum(line.count(" ") + 1 for line in lines)) > MAX_WORDS:
+        raise ValueError(
+            f"--text {', '.join(options.text_files)} has about {n_words:,} words, and the limit is "
+            f"{MAX_WORDS:,}. Keep the part that is most like the speech, or give an ARPA model "
+            "with --lm."
+        )
+    options.rules = rules or options.inherited.get("letters")
+    options.lines = lines if texts else options.inherited.get("text_files", [])
 
 
 def _for_phones(options: argparse.Namespace) -> list[str]:
     """Return the options given that only a model of phones or letters takes."""
     names = ("lexicon", "lm", "open_vocabulary", "text_files", "letters")
-    given = (name for name in names if getattr(options, name))
-    return [f"--{name.removesuffix('_files').replace('_', '-')}" for name in given]
+    return [flag(name) for name in names if getattr(options, name) or name in options.inherited]
 
 
 def _kind(texts: Sequence[str], options: argparse.Namespace) -> str:
@@ -98,12 +112,12 @@ def _whole_words(estimator: Any) -> Pipeline:
 def _set(model: Pipeline, name: str, value: Any) -> None:
     """Set a parameter by its full name, or else the outermost of that name in the latest step."""
     known = list(model.get_params())
-    found = [key for key in known if f"__{key}".endswith(f"__{name}") and "__" in key]
-    if not found:
+    matches = [key for key in known if f"__{key}".endswith(f"__{name}") and "__" in key]
+    if not matches:
         names = sorted({key.rpartition("__")[2] for key in known if "__" in key})
         raise ValueError(f"--set: this model has no {name!r}. It has {', '.join(names)}.")
     steps = list(model.named_steps)
-    best = max(found, key=lambda key: (steps.index(key.split("__")[0]), -key.count("__")))
+    best = max(matches, key=lambda key: (steps.index(key.split("__")[0]), -key.count("__")))
     model.set_params(**{best: value})
 
 
@@ -117,7 +131,8 @@ def choose(texts: Sequence[str], options: argparse.Namespace) -> Recipe:
     unused += ["--grammar"] * bool(options.grammar and kind == "words")
     if unused and kind != "phones":
         raise ValueError(f"--kind {kind} takes no {unused[0]}. Use --kind phones.")
-    lexicon, sentences = read_lexicon(options), read_sentences(options)
+    lexicon = read_lexicon(options) or options.inherited.get("lexicon")
+    sentences = read_sentences(options) or options.inherited.get("sentences")
     if kind == "words":
         summary, model = "isolated words, a model for each", _whole_words(LeftRightGMMHMM())
     elif kind == "connected":
@@ -128,7 +143,7 @@ def choose(texts: Sequence[str], options: argparse.Namespace) -> Recipe:
             lexicon,
             sentences,
             encoder=options.encoder,
-            open_vocabulary=options.open_vocabulary,
+            open_vocabulary=bool(options.open_vocabulary),
             text=options.lines or None,
             letters=options.rules or None,
         )
@@ -137,14 +152,20 @@ def choose(texts: Sequence[str], options: argparse.Namespace) -> Recipe:
             spelt = {folded(word): word for word in getattr(sentences, "words", ())}
             spelt |= {folded(word): word for word in sorted(words)}
             lexicon = Lexicon.from_graphemes(spelt.values(), letters=options.rules or "auto")
-        source = options.lm or options.grammar or "a bigram of the transcripts"
+        source = "the word pairs of the transcripts" if sentences is None else "a language model"
+        source = options.lm or options.grammar or source
         features = f"on {options.encoder}" if options.encoder else "in context"
         summary = f"{count(len(lexicon.phones), units)} {features}, with {source}"
         summary += " and the text" * bool(options.lines)
-        summary += ", spelling new words" * options.open_vocabulary
+        summary += ", spelling new words" * bool(options.open_vocabulary)
     for name, value in options.set:
         _set(model, name, value)
     return Recipe(kind, f"{summary} (--kind {kind})", model, lexicon, sentences)
+
+
+def is_too_little(recipe: Recipe, seconds: float) -> bool:
+    """Tell whether so little speech will give a model that is of no use."""
+    return seconds < (_LEAST_FOR_PHONES if recipe.kind == "phones" else _LEAST_FOR_WORDS)
 
 
 def hints(

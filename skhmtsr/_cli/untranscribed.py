@@ -28,8 +28,8 @@ def _sources(options: argparse.Namespace, corpus: Inputs, console: Console) -> I
         if not is_corpus:
             Path(name).expanduser().stat()
             given = argparse.Namespace(**vars(options) | {"inputs": [name], "tier": []})
-            found = read_inputs(given, console, transcripts=False).items
-            yield from (i.audio for i in found if os.path.realpath(i.audio.data) not in used)
+            items = read_inputs(given, console, transcripts=False).items
+            yield from (i.audio for i in items if os.path.realpath(i.audio.data) not in used)
 
 
 def untranscribed(options: argparse.Namespace, corpus: Inputs, console: Console) -> Sequence[Item]:
@@ -46,9 +46,9 @@ def untranscribed(options: argparse.Namespace, corpus: Inputs, console: Console)
                 progress = console.timed(str(audio.id))
                 try:
                     # The stretches of one recording share its name, and with it a speaker.
-                    found = speech_in(replace(audio, id=audio.data), progress)[0]
-                    by_voice = portions(audio, found, "Grouping voices", progress)
-                    clips += chain.from_iterable(by_voice) if is_whole else found
+                    segments = speech_in(replace(audio, id=audio.data), progress)[0]
+                    by_voice = portions(audio, segments, "Grouping voices", progress)
+                    clips += chain.from_iterable(by_voice) if is_whole else segments
                 except (ValueError, OSError) as error:
                     console.warning(f"left out: {error}")
             advance(1)

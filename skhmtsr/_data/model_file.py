@@ -15,8 +15,9 @@ from sklearn.utils.validation import check_is_fitted
 from skhmtsr._core.jit import Array
 from skhmtsr._core.stored import CLASSES
 from skhmtsr._core.version import __version__
+from skhmtsr._data import training_record  # noqa: F401  (registers its classes)
 from skhmtsr._data.atomic import atomic_write
-from skhmtsr._data.model_nodes import Decoder, Encoder, Node, UnknownClass
+from skhmtsr._data.model_nodes import Decoder, Edit, Encoder, Node, UnknownClass
 from skhmtsr._data.text import PathLike
 
 FORMAT = "skhmtsr-model"
@@ -45,11 +46,17 @@ def save(model: Any, path: PathLike) -> None:
     See Also
     --------
     load : Read the file back.
+    export : Write a copy without the training sentences and the speakers' names.
     """
+    write_model(model, path)
+
+
+def write_model(model: Any, path: PathLike, edit: Edit | None = None) -> None:
+    """Write a model file. ``edit`` can change what is stored of each object."""
     if not isinstance(model, BaseEstimator) and type(model) not in CLASSES.values():
         raise TypeError(f"save(model, path) needs a fitted model first, got {model!r:.60}.")
     _check_fitted(model)
-    encoder = Encoder()
+    encoder = Encoder(edit)
     encoder.value(model, type(model).__name__)
     header = {"format": FORMAT, "version": FORMAT_VERSION, "written_by": __version__}
     index = json.dumps(header | {"nodes": encoder.nodes}, separators=(",", ":")).encode()

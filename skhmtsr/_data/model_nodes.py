@@ -25,6 +25,7 @@ from skhmtsr._core.stored import CLASSES, Cache, with_new_parameters
 from skhmtsr._data.validation import attributes, require, validate
 
 Node = dict[str, Any]
+Edit = Callable[[Any, dict[str, Any]], dict[str, Any]]  # an object and its attributes, to others
 
 _INLINE = {type(None), bool, int, str}
 _COLLECTIONS = {cls.__name__: cls for cls in (list, tuple, set, frozenset)}
@@ -57,7 +58,8 @@ def _sklearn_class(package: str, name: str) -> type | None:
 class Encoder:
     """Turns objects into ``nodes``, and into the ``arrays`` that those name."""
 
-    def __init__(self) -> None:
+    def __init__(self, edit: Edit | None = None) -> None:
+        self._edit = edit
         self.nodes: list[Node] = []
         self.arrays: dict[str, Any] = {}
         self._names = {cls: name for name, cls in CLASSES.items()}
@@ -112,6 +114,7 @@ class Encoder:
         else:
             return None
         state.pop("_metadata_request", None)  # routing is set up by the code that calls fit
+        state = self._edit(item, state) if self._edit else state
         return node | {"state": self._state(state, where)}
 
     def _builtin(self, item: Any, where: str) -> Node | None:

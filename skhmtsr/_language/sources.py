@@ -17,6 +17,7 @@ from skhmtsr._language.ngram import NGramModel
 from skhmtsr._language.ngram_table import MARKS, as_mark
 from skhmtsr._language.scripts import stands_for_sound
 from skhmtsr._language.spelling import FILLER, Speller, is_filler
+from skhmtsr._language.summary import TextSummary
 
 _MOST_WORDS = 20_000  # that a bigram takes from the text, and from the lexicon, beside those spoken
 _MOST_SPELLINGS = 40_000  # that the letter model learns from
@@ -34,6 +35,21 @@ class Sources:
     has_filler: bool = False  # whether the acoustic model has a unit for fillers
     is_derived: bool = False  # whether the lexicon is only the transcripts' words, spelt
     _spelt: dict[str, list[tuple[str, ...]]] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        if isinstance(kept := self.transcripts, TextSummary):
+            if self.lines:
+                raise ValueError("An exported model cannot learn from text. Use the original.")
+            # These take the place of the cached properties, which would need the sentences.
+            vars(self).update(new_share=kept.new_share, unknown_share=kept.unknown_share)
+            vars(self).update({"bigram": kept.bigram} if kept.bigram else {}, _written=kept.written)
+
+    def summary(self, with_bigram: bool) -> TextSummary:
+        """Return what gives the same models as the transcripts and the text, but is neither."""
+        counts = dict(sorted(Counter(chain.from_iterable(self.transcripts)).items()))
+        written = tuple(self._written) if self.is_open else ()
+        bigram = self.bigram if with_bigram else None
+        return TextSummary(counts, written, bigram, self.new_share, self.unknown_share)
 
     @cached_property
     def _speller(self) -> Speller:

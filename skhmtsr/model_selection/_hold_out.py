@@ -1,5 +1,7 @@
 """Set a share of the speech aside."""
 
+import hashlib
+import os
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
@@ -17,10 +19,20 @@ from skhmtsr._data.waveforms import as_utterance, duration
 _LARGEST_GROUP = 0.6  # of the speech; a larger speaker or recording is never set aside whole
 
 
+def _lot(group: Any) -> bytes:
+    """Give a group a random rank that stays the same when the corpus grows or moves."""
+    name = group[0] if isinstance(group, tuple) and group else group
+    return hashlib.sha256(ascii(str(name)).encode()).digest()
+
+
+def _file_name(utterance: Utterance) -> str | None:
+    return os.path.basename(utterance.data) if is_path(utterance.data) else None
+
+
 def _chosen(sizes: dict[Hashable, float], wanted: float) -> set[Hashable]:
-    """Return groups, drawn at random, whose sizes come near a total. One is always left."""
-    names, chosen, total = list(sizes), set[Hashable](), 0.0
-    for name in (names[i] for i in np.random.default_rng(0).permutation(len(names))):
+    """Return groups whose sizes come near a total. One is always left."""
+    names, chosen, total = sorted(sizes, key=_lot), set[Hashable](), 0.0
+    for name in names:
         is_nearer = abs(total + sizes[name] - wanted) < abs(total - wanted)
         if is_nearer and total + sizes[name] <= 1.5 * wanted and len(chosen) < len(names) - 1:
             chosen.add(name)
@@ -32,18 +44,18 @@ def hold_out(X: Sequence[Utterance], seconds: Sequence[float], share: float) -> 
     """Mark about a share of the speech, and say whether by speaker, recording or utterance."""
     keys: dict[str, list[Hashable]] = {
         "speaker": [u.speaker for u in X],
-        "recording": [u.data if is_path(u.data) else None for u in X],
-        "utterance": list(range(len(X))),
+        "recording": [_file_name(u) and (_file_name(u), u.data) for u in X],
+        "utterance": [(f"{_file_name(u) or u.id or i} {u.start}", i) for i, u in enumerate(X)],
     }
     for unit, groups in keys.items():
         sizes = defaultdict[Hashable, float](float)
         for group, length in zip(groups, seconds, strict=True):
             sizes[group] += length
-        if len(sizes) < 2 or None in sizes:
+        if len(sizes) < 2 or None in sizes or (unit == "recording" and len(sizes) == len(X)):
             continue
         chosen = _chosen(sizes, share * sum(seconds))
         held = sum(sizes[name] for name in chosen) / sum(seconds)
-        if unit == "utterance" or held <= max(_LARGEST_GROUP, 1.5 * share):
+        if unit == "utterance" or share / 2 <= held <= max(_LARGEST_GROUP, 1.5 * share):
             return np.array([group in chosen for group in groups]), unit
     raise ValueError("Holding out speech needs at least two utterances.")
 
@@ -52,7 +64,8 @@ class HoldOutSplit(BaseCrossValidator):
     """Hold out a share of the speech once, as ``skhmtsr train --hold-out`` does.
 
     It takes whole speakers if every utterance names one and their sizes allow it. Otherwise it
-    takes whole recordings, and failing that single utterances.
+    takes whole recordings, and failing that single utterances. The choice goes by names, so it
+    changes little when speech is added.
 
     Parameters
     ----------

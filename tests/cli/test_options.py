@@ -41,5 +41,9 @@ def test_hints_and_the_open_vocabulary(run, files, manifest, tmp_path):
 def test_holding_out_leaves_the_model_as_it_would_be(run, files, tmp_path):
     done = run("train", files.train.manifest, "--hold-out", "25%", "-o", tmp_path / "m")
     assert done.out.startswith("Held out 1 speaker")
-    assert (tmp_path / "m").read_bytes() == files.model.read_bytes()
+    models = [skhmtsr.load(path) for path in (tmp_path / "m", files.model)]
+    for i, model in enumerate(models):
+        del model[-1].training_  # which notes the option and the errors
+        skhmtsr.save(model, tmp_path / str(i))
+    assert (tmp_path / "0").read_bytes() == (tmp_path / "1").read_bytes()
     assert run("train", files.train.manifest, "--hold-out", "10", "-o", tmp_path / "m").status == 2
