@@ -1,7 +1,9 @@
 """Find the files that a list names, however another system spelled them."""
 
+import functools
 import os
 import re
+import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -49,10 +51,27 @@ class FileFinder:
 
     def _listing(self, folder: Path) -> dict[str, list[str]]:
         if folder not in self._listings:
-            listing = self._listings[folder] = {}
-            for name in os.listdir(folder) if os.path.isdir(folder) else ():
-                listing.setdefault(name_key(name), []).append(name)
+            self._listings[folder] = _listing(folder)
         return self._listings[folder]
+
+
+@functools.lru_cache(maxsize=16)
+def _names_by_key(folder: Path, version: object) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    for name in os.listdir(folder):
+        names.setdefault(name_key(name), []).append(name)
+    return names
+
+
+def _listing(folder: Path) -> dict[str, list[str]]:
+    """Return a folder's names. They are kept until it changes, for files named one by one."""
+    if not os.path.isdir(folder):
+        return {}
+    status, now = os.stat(folder), time.time_ns()
+    # Two changes within one tick of the file system's clock leave the same time.
+    tick = 2e9 if status.st_mtime_ns % 10**7 == 0 else 2e7
+    is_settled = now - status.st_mtime_ns > tick
+    return _names_by_key(folder, (status.st_ino, status.st_mtime_ns if is_settled else now))
 
 
 def _portable(name: str) -> str:
