@@ -104,10 +104,39 @@ def elan_export(intervals):
     )
 
 
+def chat(turns, header="@Media:\ta, audio\n"):
+    """Return a CHAT file of (start, end, text), each perhaps followed by its speaker."""
+    lines = (
+        f"*{who[0] if who else 'CHI'}:\t{text} . \x15{round(1000 * a)}_{round(1000 * b)}\x15\n"
+        for a, b, text, *who in turns
+    )
+    people = "@Languages:\tund\n@Participants:\tCHI Target_Child, MOT Mother\n"
+    return f"@UTF8\n@Begin\n{people}{header}{''.join(lines)}@End\n"
+
+
+def pangloss(intervals):
+    sentences = (
+        f'<S id="s{i}"><AUDIO start="{a:.4f}" end="{b:.4f}"/>\n<FORM kindOf="phono">{escape(text)}'
+        '</FORM>\n<TRANSL xml:lang="en">they came</TRANSL></S>\n'
+        for i, (a, b, text) in enumerate(intervals)
+    )
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE TEXT SYSTEM "Archive.dtd">\n'
+        '<TEXT id="a" xml:lang="und"><HEADER><SOUNDFILE href="Old/Place/a.mp3"/></HEADER>\n'
+        f"{''.join(sentences)}</TEXT>\n"
+    )
+
+
+def timed(corpus):
+    """Return the times and the text of each utterance that was loaded."""
+    return [(u.start, u.end, text) for u, text in zip(corpus.data, corpus.target, strict=True)]
+
+
 WRITERS = {
     "eaf": (".eaf", lambda intervals: eaf(tier("tx", intervals))),
     "long": (".TextGrid", lambda intervals: textgrid({"tx": intervals})),
     "short": (".TextGrid", lambda intervals: textgrid({"tx": intervals}, short=True)),
+    "pangloss": (".xml", pangloss),
     "srt": (".srt", srt),
     "vtt": (".vtt", vtt),
     "audacity": (".txt", audacity),

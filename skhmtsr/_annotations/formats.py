@@ -5,8 +5,22 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from skhmtsr._annotations import ctm, eaf, json_output, labels, rttm, subtitles, table, textgrid
+from skhmtsr._annotations import (
+    chat,
+    ctm,
+    eaf,
+    json_output,
+    labels,
+    pangloss,
+    rttm,
+    subtitles,
+    table,
+    textgrid,
+)
+from skhmtsr._annotations.mlf import unescaped
 from skhmtsr._annotations.records import Annotation, Draft
+from skhmtsr._annotations.speaker_labels import with_speakers
+from skhmtsr._annotations.unread import why_unread
 from skhmtsr._data.text import PathLike, read_text
 
 
@@ -26,6 +40,8 @@ class Format(NamedTuple):
 FORMATS = {
     "eaf": Format(".eaf", eaf.read_eaf, eaf.draft_eaf),
     "textgrid": Format(".TextGrid", textgrid.read_textgrid, textgrid.draft_textgrid),
+    "chat": Format(".cha", chat.read_chat),
+    "pangloss": Format(".xml", pangloss.read_pangloss, claims=pangloss.is_pangloss),
     "text": Format(".txt", write=labels.draft_lines),
     "vtt": Format(".vtt", subtitles.read_subtitles, subtitles.vtt_text),
     "srt": Format(".srt", subtitles.read_subtitles, subtitles.srt_text),
@@ -69,20 +85,40 @@ def format_named(path: PathLike) -> str | None:
     return next((form for form, known in SUFFIXES.items() if known.lower() == suffix), None)
 
 
+def read_transcript(path: Path, encoding: str | None) -> str:
+    """Return the text of a transcript or a label file, with HTK's escapes decoded."""
+    text = read_text(path, encoding)
+    if path.suffix.lower() != ".lab" and not re.search(r"\\3[0-7]{2}\\2[0-7]{2}", text):
+        return text
+
+    def plain(word: re.Match[str]) -> str:
+        is_escaped = re.search(r"""\\[23][0-7]{2}|^\\['"]""", word[0])
+        return unescaped(word[0], encoding, str(path)) if is_escaped else word[0]
+
+    return re.sub(r"\S+", plain, text) if "\\" in text else text
+
+
 def timed_text(path: Path, text: str) -> Annotation | None:
     """Return the annotation in a text file, or None if its text has no times."""
     if re.match(r'\s*(File type = )?"ooTextFile', text):
         return textgrid.parse_textgrid(path, text)
     if subtitles.is_subtitles(text):
         return subtitles.parse_subtitles(path, text)
-    return table.parse_table(path, text) or labels.parse_labels(path, text)
+    if re.match(r"\s*@(UTF8|Begin)\n", text):
+        return chat.parse_chat(path, text)
+    annotation = table.parse_table(path, text) or labels.parse_labels(path, text)
+    for tier in annotation.tiers if annotation else ():
+        tier.intervals = tier.intervals if tier.name else with_speakers(tier.intervals)
+    return annotation
 
 
 def read_annotation(path: PathLike, encoding: str | None = None) -> Annotation:
     """Read an annotation file. Its suffix tells the format, or else its content does."""
     path = Path(path)
+    if reason := why_unread(path):
+        raise ValueError(reason)
     if read := _READERS.get(path.suffix.lower()):
         return read(path, encoding)
-    if annotation := timed_text(path, read_text(path, encoding)):
+    if annotation := timed_text(path, read_transcript(path, encoding)):
         return annotation
     raise ValueError(f"{path} has no times. Give a start, an end and the text on each line.")

@@ -6,12 +6,13 @@ from itertools import pairwise
 from pathlib import Path
 
 from skhmtsr._annotations.records import Annotation, Draft, Interval, Tier
+from skhmtsr._annotations.speaker_labels import name_prefixes
 from skhmtsr._data.tables import seconds
 
 _NUMBER = r"\d{1,15}(?:[.,]\d+)?(?:[eE][-+]\d\d?)?"
 _CLOCK = r"\d{1,3}(?::\d\d){1,2}(?:[.,]\d+)?"
 _TIME = f"(?:{_CLOCK}|{_NUMBER})"
-_SPAN = re.compile(rf"({_TIME})\s+({_TIME})(?:\s+(.*))?")
+_SPAN = re.compile(rf"(-\d{{1,9}}[.,]\d+|{_TIME})\s+({_TIME})(?:\s+(.*))?")
 _RANGE = re.compile(rf"[\[(]?({_TIME})s?\s*+(?:-{{1,2}}>|[-–,])\s*+({_TIME})s?[\])]?:?(?:\s+(.*))?")
 _STAMP = re.compile(rf"[\[(]?({_CLOCK})[\])]?(?:\s+(.*))?")
 _ESPS = re.compile(r"(\d+\.\d+)\s+-?\d+(?:\s+(.*))?")
@@ -48,7 +49,8 @@ def _spans(path: Path, lines: _Lines) -> Annotation | None:
         text = match[3] or ""
         if is_whole and (scored := _SCORED.fullmatch(text)):  # HTK adds scores and other levels
             text = scored[1]
-        start, end = (seconds(time, f"{path}, line {number}") for time in match.group(1, 2))
+        where = f"{path}, line {number}"
+        start, end = (seconds(time, where, signed=True) for time in match.group(1, 2))
         intervals.append(Interval(start, end, text, number))
     if not _are_times(spans, intervals):
         return None
@@ -109,4 +111,5 @@ def parse_labels(path: Path, text: str) -> Annotation | None:
 
 def draft_lines(draft: Draft) -> str:
     """Return plain text, with a line for each segment."""
-    return "".join(f"{phrase.text}\n" for phrase in draft.segments)
+    named = zip(name_prefixes(draft.segments), draft.segments, strict=True)
+    return "".join(f"{name}{phrase.text}\n" for name, phrase in named)

@@ -49,7 +49,7 @@ def mlf_text(entries: Iterable[tuple[str, Any]], tier: str, extension: str) -> s
     return "\n".join([*lines, ""])
 
 
-def _unescaped(field: str, encoding: str | None, where: str) -> str:
+def unescaped(field: str, encoding: str | None, where: str) -> str:
     """Remove quotes and escapes. HTK writes each byte outside ASCII as three octal digits."""
 
     def plain(match: re.Match[str]) -> str:
@@ -84,7 +84,7 @@ def _entries(path: PathLike, encoding: str | None) -> Iterator[tuple[str, list[_
             if line is None or re.fullmatch(r'".*\.(lab|rec)"', line[1]):
                 raise ValueError(f"{where}: end the labels of {pattern} with a line holding '.'.")
             body.append(line)
-        name = _unescaped(pattern, encoding, where).removeprefix("*/")
+        name = unescaped(pattern, encoding, where).removeprefix("*/")
         yield re.sub(r"\.[^./]*$", "", name), body
 
 
@@ -99,7 +99,7 @@ def _parse(line: str, where: str, encoding: str | None) -> list[Segment]:
         if levels and levels[-1].score is None and _NUMBER.fullmatch(field):
             levels[-1] = replace(levels[-1], score=float(field))
         else:
-            levels.append(Segment(_unescaped(field, encoding, where), start, end))
+            levels.append(Segment(unescaped(field, encoding, where), start, end))
     return levels
 
 

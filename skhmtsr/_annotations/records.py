@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from skhmtsr._annotations.segments import Phrase, Segment
 
+MAIN = "main line"  # the kind of a tier that its format marks as the transcription
+
 
 class Interval(NamedTuple):
     """Text between two times in seconds. ``end`` is infinite if the file leaves it open."""

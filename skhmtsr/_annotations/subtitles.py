@@ -3,10 +3,13 @@
 import html
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
+from skhmtsr._annotations.captions import Cue, without_repeats
 from skhmtsr._annotations.records import Annotation, Draft, Interval, Tier
 from skhmtsr._annotations.segments import Phrase
+from skhmtsr._annotations.speaker_labels import JOINER, name_prefixes, protected, split_speakers
 from skhmtsr._data.tables import seconds
 from skhmtsr._data.text import nfc, read_text
 
@@ -15,14 +18,17 @@ _TIMING = re.compile(rf"[ \t]*+({_TIME})[ \t]*+(?:--?>|[–—]>)[ \t]*+({_TIME}
 _BROKEN_TIMING = re.compile(r"\s*+-?\d+:\d\S*\s*+-->|\S*\s*+-->\s*+\d+:\d|\d+:\d\d:\d\d[.,]\d+\s*$")
 _NOT_A_CUE = re.compile(r"(WEBVTT|NOTE|STYLE|REGION)(\s|$)")
 # Only the formats' own tags, so that <unk> and <laugh> stay text.
-_MARKUP = re.compile(
-    r"<rt>[^<]*|</?(?:[biucv]|font|lang|ruby|rt|span)(?:[.\s][^<>]*)?>|<[\d:.]+>|\{\\[^{}]*\}",
-    re.IGNORECASE,
-)
+_TAGS = "[bciusv]|font|lang|ruby|r[pt]|span"
+_MARKUP = re.compile(rf"</?(?:{_TAGS})(?:[.\s][^<>]*)?>|<[\d:.]+>|\{{\\[^{{}}]*\}}", re.IGNORECASE)
+_RUBY = re.compile(r"<r[pt](?:[.\s][^<>]*)?>.*?(?=</r[pt]>|</ruby>|<r[pt]\b|$)", re.IGNORECASE)
+_BREAK = re.compile(r"<br ?/?>", re.IGNORECASE)
+_STYLE_END = re.compile(r"</(?:[bciu]|font|span)>|\{\\r\}", re.IGNORECASE)
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?\s++([^<>]+)>")
 _ENTITY = re.compile(r"&(?:[a-zA-Z]{2,8}|#\d{1,7}|#[xX][\da-fA-F]{1,6});")
 # What a player would take for markup in SubRip, which has no escapes.
-_SUBRIP_MARKUP = re.compile(r"<(?=/?(?:[bius]|font)\b)|\{(?=\\)|--(?=>)|&(?=#?\w+;)", re.I)
+_SUBRIP_MARKUP = re.compile(
+    rf"<(?=/?(?:{_TAGS}|br)\b|[\d:.]+>)|\{{(?=\\)|--(?=>)|&(?=#?\w+;)", re.IGNORECASE
+)
 
 
 def is_subtitles(text: str) -> bool:
@@ -32,7 +38,7 @@ def is_subtitles(text: str) -> bool:
 
 
 def _plain(text: str) -> str:
-    text = _MARKUP.sub("", re.sub(r"(?i)<br ?/?>", " ", text))
+    text = _MARKUP.sub("", _RUBY.sub("", text))
     text = _ENTITY.sub(lambda match: html.unescape(match[0]), text)
     return nfc(text.replace("\u200e", "").replace("\u200f", "")).strip()
 
@@ -66,16 +72,26 @@ def _cues(path: Path, text: str) -> Iterator[tuple[int, re.Match[str], list[str]
 
 
 def parse_subtitles(path: Path, text: str) -> Annotation:
-    """Return the cues as one tier, without markup. A WebVTT voice is the speaker."""
-    intervals = []
+    """Return the cues as one tier, without markup. A voice or a leading name is the speaker."""
+    parsed = []
     for line, match, body in _cues(path, text):
         start, end = (seconds(time, f"{path}, line {line}") for time in match.groups())
-        payload = " ".join(filter(None, body))
-        voices = {_plain(name) for name in _VOICE.findall(payload)}
-        if words := _plain(payload):
+        payload = _BREAK.sub("\n", "\n".join(body))
+        parsed.append((Interval(start, end, payload, line), _plain(payload).split("\n")))
+    parsed.sort(key=lambda cue: cue[0][:2])
+    split = iter(split_speakers([line.strip() for _, lines in parsed for line in lines]))
+    cues = []
+    for interval, lines in parsed:
+        named = [(name, text.replace(JOINER, "")) for name, text in islice(split, len(lines))]
+        voices = {_plain(name) for name in _VOICE.findall(interval.text)}
+        voices = voices or {name.replace(JOINER, "") for name, _ in named if name}
+        styled = _STYLE_END.search(interval.text)
+        highlight = len(_plain(interval.text[: styled.start()])) if styled else None
+        if words := [text for _, text in named if text]:
             speaker = voices.pop() if len(voices) == 1 else None
-            intervals.append(Interval(start, end, words, line, speaker))
-    return Annotation(path, [Tier("", sorted(intervals, key=lambda interval: interval[:2]))])
+            cue = interval._replace(text=" ".join(words), speaker=speaker)
+            cues.append(Cue(cue, words, highlight))
+    return Annotation(path, [Tier("", without_repeats(cues))])
 
 
 def read_subtitles(path: Path, encoding: str | None) -> Annotation:
@@ -95,7 +111,9 @@ def _cue_times(phrase: Phrase, decimal_mark: str) -> str:
 def srt_text(draft: Draft) -> str:
     """Return SubRip subtitles. An invisible word joiner keeps text from being read as markup."""
     phrases = draft.segments
-    texts = (_SUBRIP_MARKUP.sub("\\g<0>\u2060", " ".join(p.label.split())) for p in phrases)
+    named = zip(name_prefixes(phrases), phrases, strict=True)
+    lines = (name + protected(" ".join(phrase.label.split())) for name, phrase in named)
+    texts = (_SUBRIP_MARKUP.sub(rf"\g<0>{JOINER}", line) for line in lines)
     return "".join(
         f"{number}\n{_cue_times(phrase, ',')}\n{text}\n\n"
         for number, (phrase, text) in enumerate(zip(phrases, texts, strict=True), 1)
@@ -110,7 +128,7 @@ def vtt_text(draft: Draft) -> str:
 
     cues = (
         f"{_cue_times(p, '.')}\n{f'<v {escaped(p.speaker)}>' if p.speaker else ''}"
-        f"{escaped(p.label)}\n\n"
+        f"{escaped(protected(p.label))}\n\n"
         for p in draft.segments
     )
     return "".join(["WEBVTT\n\n", *cues])

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
+from skhmtsr._annotations import trigraphs
 from skhmtsr._annotations.records import Annotation, Interval, Media, Tier
 from skhmtsr._data.tables import (
     DELIMITERS,
@@ -19,7 +20,7 @@ from skhmtsr._data.tables import (
 
 _Row = tuple[int, list[str]]
 _MAX_TITLE_LINES = 50
-_TIME = re.compile(r"\d{1,15}(?::\d\d?){0,3}(?:[.,]\d+)?(?:[eE][-+]?\d\d?)?")
+_TIME = re.compile(r"-?\d{1,15}(?::\d\d?){0,3}(?:[.,]\d+)?(?:[eE][-+]?\d\d?)?")
 _FRAMES = re.compile(r"\d+(:\d+){3}")
 _MEDIA = re.compile(r'^"?#(\w+:.+?) -- offset: (-?\d{1,15})', re.MULTILINE)
 _DECIMALS_AND_COMMAS = re.compile(r'\d\.\d+"?,"?\d[\d:]*\.\d')
@@ -55,7 +56,10 @@ def _with_header(path: Path, names: list[str], body: Iterator[_Row]) -> Annotati
         if any(cells[len(names) :]):
             raise ValueError(f"{where}: {len(raw)} cells, but the header has {len(names)}.")
         label = {role: cells[found[0]] or None for role, found in roles.items() if found}
-        time = {role: seconds(cells[i], where) * (unit or 1.0) for role, (i, unit) in times.items()}
+        time = {
+            role: seconds(cells[i], where, signed=True) * (unit or 1.0)
+            for role, (i, unit) in times.items()
+        }
         is_whole &= all(cells[i].isdigit() and unit in (1, None) for i, unit in times.values())
         end = time["end"] if "end" in time else time["start"] + time["duration"]
         for i in texts:
@@ -91,7 +95,8 @@ def _start_and_end(times: list[str], where: str) -> tuple[str, str]:
     notations = [(time.count(":"), time.isdigit()) for time in times]
     step = notations.index(notations[0], 1) if notations[0] in notations[1:] else 1
     if ":" not in times[0]:  # a spreadsheet may have made 2 of 2.0, so compare the values
-        is_doubled = abs(seconds(times[0], where) * 1000 - seconds(times[1], where)) < 1
+        first, second = (seconds(time, where, signed=True) for time in times[:2])
+        is_doubled = abs(first * 1000 - second) < 1
         step = 2 if is_doubled or _FRAMES.fullmatch(times[1]) else 1
         step += step == 2 and bool(_FRAMES.fullmatch(times[2]))
     return times[0], times[step]
@@ -146,7 +151,7 @@ def _without_header(path: Path, table: list[_Row], delimiter: str) -> Annotation
         tier = tiers.setdefault((name, speaker), Tier(name, speaker=speaker or None))
         if text := text.strip():
             has_text = True
-            span = seconds(start, where), seconds(end, where)
+            span = seconds(start, where, signed=True), seconds(end, where, signed=True)
             tier.intervals.append(Interval(*span, text, line, recording=file))
     spans = [interval for tier in tiers.values() for interval in tier.intervals]
     if delimiter != "\t" and (
@@ -160,6 +165,8 @@ def parse_table(path: Path, text: str) -> Annotation | None:
     """Return the tiers of a table with times, or None for any other text."""
     if declared := re.match(r'"?sep=([^\w"\n])[^\n]*', text, re.IGNORECASE):
         text = text[declared.end() :]
+    if re.match(r"[^\n]*\btmin\b", text) and trigraphs.has_trigraphs(text):  # from Praat
+        text = trigraphs.decoded(text)
     delimiters = [d for d in (declared[1] if declared else DELIMITERS) if d in text]
     annotation = None
     for delimiter in delimiters:

@@ -3,11 +3,12 @@
 import functools
 import re
 import unicodedata
+from collections.abc import Collection
 from enum import Enum, auto
 from itertools import pairwise
 from statistics import median
 
-from skhmtsr._annotations.records import Tier
+from skhmtsr._annotations.records import MAIN, Tier
 
 
 class Role(Enum):
@@ -49,6 +50,13 @@ _MAJOR_LANGUAGE = re.compile(
 )
 _FLEX = re.compile(r"(?:^|_)(interlinear-text|paragraph|phrase|word|morph)-([a-zA-Z]+)(?:-|$)")
 _GLOSS = re.compile(r"[a-z][-.=:][123]?[A-Z]{2}|[A-Z]{2}[-.=:][a-z]|\b[123](?:SG|PL|sg|pl)\b")
+_CODE = re.compile(r"([A-Za-z][A-Za-z_.-]{0,30}) ?(\d[\w.-]{0,30})")
+# Words that tell a tier's purpose even where they could be somebody's name or initials.
+_NEVER_A_NAME = re.compile(
+    r"not[ae]s?|notiz\w*|[ck]omm?(ent\w*)?|remar\w+|noises?|events?|gaze|gest\w*|gloss\w*|free"
+    r"|tra[dn]\w*|silences|background|tones|phones?|tags|topic|title|skipped|unsaid|\w{8,}",
+    re.IGNORECASE,
+)
 _PLACEHOLDER = re.compile(r"default|unknown|tier ?\d*|labels?|annotations?|\d+|", re.IGNORECASE)
 
 
@@ -99,13 +107,13 @@ def _is_not_speech(tier: Tier) -> bool:
 
 def is_named(tier: Tier) -> bool:
     """Tell whether a tier's own name, and not just its type, says that it is a transcription."""
-    return _role_of_name(tier.name, tier.speaker) is Role.TRANSCRIPTION
+    return tier.kind == MAIN or _role_of_name(tier.name, tier.speaker) is Role.TRANSCRIPTION
 
 
 def role_of(tier: Tier) -> Role:
     """Return what a tier with text in it seems to hold."""
     role = _role_of_name(tier.name, tier.speaker)
-    if not tier.name or tier.name.partition("@")[0] == "text":
+    if not tier.name or tier.kind == MAIN or tier.name.partition("@")[0] == "text":
         return Role.TRANSCRIPTION
     if role is Role.UNKNOWN:
         # Types are reused: any independent tier may have the type that was made for references.
@@ -128,15 +136,46 @@ def is_numbering(tier: Tier, has_children: bool) -> bool:
     return has_children or (is_code and not texts[0].isdigit())
 
 
+def holds_codes(tier: Tier, has_empty_speakers: bool) -> bool:
+    """Tell a tier of labels such as 'clip5'. Syllables with tone numbers are more varied."""
+    codes = [code for interval in tier.intervals if (code := _CODE.fullmatch(interval.text))]
+    if not tier.name or is_named(tier) or 2 * len(codes) <= len(tier.intervals):
+        return False
+    are_tones = all(len(code[2]) <= 2 and max(code[2]) <= "6" for code in codes)
+    is_series = 3 * len({code[1].lower() for code in codes}) <= len(codes)
+    return has_empty_speakers or (is_series and not are_tones)
+
+
+def may_be_a_person(tier: Tier) -> bool:
+    """Tell a name such as 'POS' or 'Lemma', which means a kind of tier only by chance."""
+    words = [word for word in _words(tier.name) if _role_of_name(word, None) is Role.OTHER]
+    return (
+        bool(words)
+        and all(word[0].isupper() and not _NEVER_A_NAME.fullmatch(word) for word in words)
+        and _role_of_name(tier.kind, None) is not Role.OTHER
+        and not _is_not_speech(tier)
+    )
+
+
 def names_a_major_language(tier: Tier) -> bool:
     """Tell a tier that is named after a language into which people translate."""
     return _MAJOR_LANGUAGE.search(" ".join(_words(tier.name))) is not None
 
 
+def _parts(tier: Tier) -> list[str]:
+    return [part for part in re.split(r"\s*[-_:]\s*|\s+", _FLEX.split(tier.name)[0]) if part]
+
+
 def speaker_in_name(tier: Tier) -> str | None:
     """Return who a tier is named after, as in 'Mary', 'Mary - words' or 'K-Spch'."""
-    name = _FLEX.split(tier.name)[0]
-    parts = [part for part in re.split(r"\s*[-_:]\s*|\s+", name) if part]
+    parts = _parts(tier)
     kept = [part for part in parts if _role_of_name(part, None) is Role.UNKNOWN]
-    name = name if kept == parts else " ".join(kept)
-    return None if _PLACEHOLDER.fullmatch(name) else name
+    name = _FLEX.split(tier.name)[0] if kept == parts else " ".join(kept)
+    return None if _PLACEHOLDER.fullmatch(name) or tier.kind == MAIN else name
+
+
+def speaker_among(tier: Tier, speakers: Collection[Tier]) -> str:
+    """Return what tells a tier from the other speakers', as 'MOT' does in 'MOT - words'."""
+    shared = set.intersection(*(set(_parts(other)) for other in speakers))
+    own = " ".join(part for part in _parts(tier) if part not in shared)
+    return speaker_in_name(tier) or (tier.name if _PLACEHOLDER.fullmatch(own) else own)

@@ -50,6 +50,7 @@ _TRIGRAPH = re.compile(rf"\\({'|'.join(map(re.escape, TRIGRAPHS))})")
 
 def has_trigraphs(text: str) -> bool:
     """Tell whether most of a file's backslashes start a trigraph. X-SAMPA has others."""
+    text = re.sub(r'(?<!")"(?!")', "\n", text) if "\\" in text else ""  # these end a string
     return "\\bs" in text or 2 * len(_TRIGRAPH.findall(text)) > text.count("\\")
 
 

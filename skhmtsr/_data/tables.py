@@ -95,8 +95,13 @@ def time_columns(names: Sequence[str]) -> dict[str, TimeColumn]:
     return {role: column for role, column in columns.items() if column}
 
 
-def seconds(text: str, where: str) -> float:
-    """Read a time written as ``1.5``, ``1,5``, ``1.5 s`` or ``0:01.5``."""
+def seconds(text: str, where: str, *, signed: bool = False) -> float:
+    """Read a time written as ``1.5``, ``1,5``, ``1.5 s`` or ``0:01.5``.
+
+    With ``signed`` it may be negative, as that of a label which was dragged past the start.
+    """
+    if signed and text.startswith("-"):
+        return -seconds(text[1:], where)
     try:
         parts = [float(part) for part in text.removesuffix("s").replace(",", ".").split(":")]
     except ValueError:

@@ -46,11 +46,14 @@ def split_words(text: str, maxsplit: int = -1) -> list[str]:
     return [*(match[0] for match in matches[:maxsplit]), text[matches[maxsplit].start() :]]
 
 
+def _unzipped(file: Any) -> Any:
+    return gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+
+
 def read_bytes(path: PathLike) -> bytes:
     """Return the bytes of a text file, which may be gzipped."""
     with open(path, "rb") as file:
-        source: Any = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-        data = bytearray()
+        source, data = _unzipped(file), bytearray()
         try:
             while len(data) <= MAX_TEXT_BYTES and (block := source.read(2**20)):
                 data += block
@@ -154,6 +157,18 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
         )
     # Joined files have marks in the middle, and DOS tools end a file with Ctrl-Z.
     return nfc(_unix_lines(text.replace("\ufeff", "").removesuffix("\x1a")))
+
+
+def text_start(path: PathLike, n_bytes: int = 2**14) -> str:
+    """Return the start of a file, decoded well enough to tell its format, or else ''."""
+    if not os.path.isfile(path):  # what is read from a pipe is gone
+        return ""
+    try:
+        with open(path, "rb") as file:
+            data = _unzipped(file).read(n_bytes)
+    except (OSError, EOFError, zlib.error):
+        return ""
+    return data.decode(encoding_of(data, None), "replace").replace("\ufeff", "")
 
 
 def numbered_lines(path: PathLike, encoding: str | None = None) -> Iterator[tuple[str, str]]:

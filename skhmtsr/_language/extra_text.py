@@ -8,9 +8,11 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
-from skhmtsr._data.text import nfc, read_text, split_words, words_of
+from skhmtsr._annotations.prose import prose_in
+from skhmtsr._data.text import PathLike, nfc, split_words, words_of
 from skhmtsr._language import scripts
 from skhmtsr._language.spelling import Speller, describe_missing, folded, is_filler
 
@@ -19,6 +21,11 @@ _SENTENCE_END = re.compile(r"[.!?।॥。؟።][\"'’”»)]*$")
 _NOT_LETTERS = re.compile(r"""[\s.,;:!?।॥。؟።"'’“”«»()]+""")
 _FOREIGN_SHARE = 0.05  # of the text's words; below it, they are the usual loans and names
 _EXPECTED = 30  # times that a letter should occur in the text before its absence means anything
+
+
+def read_prose(path: PathLike, encoding: str | None = None) -> str:
+    """Return a file's running text or list of words. The file may be a LIFT dictionary."""
+    return _within_limit(prose_in(Path(path), encoding), path)
 
 
 def read_lines(text: Any) -> str:
@@ -30,16 +37,20 @@ def read_lines(text: Any) -> str:
             raise FileNotFoundError(
                 f"text={os.fspath(text)!r:.80} is not a file. Give sentences in a list."
             )
-        lines = read_text(text)
+        lines = read_prose(text)
     elif isinstance(text, Iterable) and not isinstance(text, Mapping | bytes):
         lines = "\n".join(
             read_lines(item) if _is_file(item) else " ".join(words_of(item)) for item in text
         )
     else:
         raise TypeError(f"text must be a path, or a list of sentences or paths; got {text!r:.60}.")
+    return _within_limit(lines, "text")
+
+
+def _within_limit(lines: str, source: PathLike) -> str:
     if (n_words := lines.count(" ") + lines.count("\n")) > MAX_WORDS:
         raise ValueError(
-            f"text has about {n_words:,} words, and the limit is {MAX_WORDS:,}. Keep the part "
+            f"{source} has about {n_words:,} words, and the limit is {MAX_WORDS:,}. Keep the part "
             "that is most like the speech, or pass an ARPA model as language_model."
         )
     return lines

@@ -1,16 +1,18 @@
 """Turn recordings and their annotation files into utterances."""
 
+import bisect
 import math
 import os
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
 from skhmtsr._annotations.formats import BY_PREFERENCE
 from skhmtsr._annotations.pairing import Pair
+from skhmtsr._annotations.placeholders import left_out, marks_speech
 from skhmtsr._annotations.records import Annotation, Interval, Tier
 from skhmtsr._annotations.spans import covered, gaps, overlapping, shared
 from skhmtsr._annotations.tier_names import Role, speaker_in_name
@@ -19,6 +21,7 @@ from skhmtsr._annotations.tiers import (
     matching,
     passed_over,
     speaker_of,
+    speakers_by_turns,
     speech_tiers,
     transcription_tiers,
     utterances_of,
@@ -77,7 +80,7 @@ def _choose(pairs: Sequence[Pair], patterns: Sequence[str], notes: list[str]) ->
             unused.append(pair.annotation.path.name)
             continue
         chosen.append(_Chosen(pair, _tiers(pair.annotation, patterns)))
-        if chosen[-1].tiers:
+        if any(not i.is_unchecked for tier in chosen[-1].tiers for i in tier.intervals):
             for recording in (pair.recording, *pair.others):
                 best.setdefault(recording, _rank(pair.annotation))
     if unused:
@@ -127,21 +130,49 @@ def _in_seconds(chosen: _Chosen, length: float | None, units: Counter[str]) -> N
         ]
 
 
-def _entries(chosen: _Chosen, length: float | None, by_name: bool, lost: list[str]) -> list[Entry]:
-    annotation, recording = chosen.pair[:2]
+def _speakers(chosen: Sequence[_Chosen]) -> dict[Tier, str | None]:
+    """Return each tier's speaker: its participant, or else what its name says."""
+    tiers = [tier for each in chosen for tier in each.tiers]
+    # One name on the only tier of every file is the language's, not a speaker's.
+    by_name = len({speaker_in_name(tier) for tier in tiers} - {None}) > 1
+    by_turns = {t.name: name for c in chosen for t, name in speakers_by_turns(c.tiers).items()}
+    return {
+        tier: speaker_of(tier)
+        or by_turns.get(tier.name)
+        or (speaker_in_name(tier) if by_name else None)
+        for tier in tiers
+    }
+
+
+def _utterances(chosen: Sequence[_Chosen], is_named: bool) -> dict[Tier, list[Interval]]:
+    """Return each tier's utterances. Tiers that the user names may only mark where speech is."""
+    utterances = {tier: utterances_of(tier) for each in chosen for tier in each.tiers}
+    if is_named and not any(utterances.values()):
+        return {tier: [i for i in tier.intervals if marks_speech(i.text)] for tier in utterances}
+    return utterances
+
+
+def _entries(
+    pair: Pair, utterances: Iterable[Interval], length: float | None, lost: list[str]
+) -> list[Entry]:
+    annotation, recording = pair[:2]
     entries = []
-    for tier in chosen.tiers:
-        speaker = speaker_of(tier) or (speaker_in_name(tier) if by_name else None)
-        for start, end, text, line, voice, *_ in utterances_of(tier):
-            where, start = f"{annotation.path}, line {line}", max(start, 0.0)
-            if end <= start:
-                lost.append(f"{where}, which does not end after it starts")
-            elif length is not None and (start >= length or length + 1 < end < math.inf):
-                lost.append(f"{where}, past the end of {recording.name} at {length:.1f} s")
-            else:
-                stop = end if end < math.inf else None
-                labels = {"start": start, "end": stop, "source": annotation.path}
-                entries.append(Entry(recording, where, text, voice or speaker, **labels))  # type: ignore[arg-type]
+    for start, end, text, line, speaker, *_ in utterances:
+        where, start = f"{annotation.path}, line {line}", max(start, 0.0)
+        if end <= start:
+            fault = "does not end after it starts" if start else "has no times in the recording"
+            lost.append(f"{where}, which {fault}")
+        elif length is not None and (start >= length or length + 1 < end < math.inf):
+            lost.append(f"{where}, past the end of {recording.name} at {length:.1f} s")
+        else:
+            stop = end if end < math.inf else None
+            source = annotation.path
+            entries.append(
+                Entry(recording, where, text, speaker, start=start, end=stop, source=source)
+            )
+    if entries and length is None and not annotation.has_unit:
+        text = " ".join(str(entry.text) for entry in entries)
+        return [replace(entries[0], text=text, start=None, end=None)]
     return entries
 
 
@@ -149,24 +180,41 @@ def _span(entry: Entry) -> tuple[float, float]:
     return entry.start or 0.0, math.inf if entry.end is None else entry.end
 
 
-def _added(entries: list[Entry], earlier: list[Entry]) -> list[Entry]:
-    """Return what a second file adds to a recording: all, unless it covers the same speech."""
+def _in_gaps(entries: list[Entry], others: list[Entry]) -> list[Entry]:
+    """Return the entries that lie where none of the others does."""
+    free = gaps(map(_span, others), math.inf, 0)
+    starts = [start - _OVERLAP for start, _ in free]
+
+    def is_free(start: float, end: float) -> bool:
+        i = bisect.bisect_right(starts, start) - 1
+        return i >= 0 and end <= free[i][1] + _OVERLAP
+
+    return [entry for entry in entries if is_free(*_span(entry))]
+
+
+def _joined(earlier: list[Entry], entries: list[Entry]) -> list[Entry]:
+    """Add a second file's entries to a recording: all, unless they cover the same speech."""
     old, new = ([_span(entry) for entry in each] for each in (earlier, entries))
-    if not old or not new or shared(old, new) <= min(covered(old), covered(new)) / 2:
-        return entries
-    if [(_span(e), e.text) for e in entries] != [(_span(e), e.text) for e in earlier]:
-        warnings.warn(
-            f"{earlier[0].source} and {entries[0].source} transcribe the same speech in "
-            f"{entries[0].path.name}, and the second is used only where the first has nothing. "
-            "Move the older one, or an uncorrected draft, out of the corpus.",
-            stacklevel=2,
-        )
-    free = gaps(old, math.inf, 0)
-    return [
-        entry
-        for entry, (start, end) in zip(entries, new, strict=True)
-        if any(a - _OVERLAP <= start and end <= b + _OVERLAP for a, b in free)
-    ]
+    if not old or not new:
+        return earlier + entries
+    known = {(_span(entry), entry.text) for entry in earlier}
+    fresh = [entry for entry in entries if (_span(entry), entry.text) not in known]
+    if shared(old, new) <= min(covered(old), covered(new)) / 2:
+        return earlier + fresh
+    added = _in_gaps(fresh, earlier)
+    if len(added) == len(fresh):
+        return earlier + added
+    is_copy = 2 * (len(entries) - len(fresh)) >= len(earlier)
+    times = [os.path.getmtime(str(each[0].source)) for each in (earlier, entries)]
+    if is_copy and times[1] > times[0]:  # and corrected since
+        earlier, entries, added = entries, earlier, _in_gaps(earlier, entries)
+    warnings.warn(
+        f"{earlier[0].source} and {entries[0].source} transcribe the same speech in "
+        f"{entries[0].path.name}, and the second is used only where the first has nothing. "
+        "Move the older one, or an uncorrected draft, out of the corpus.",
+        stacklevel=2,
+    )
+    return earlier + added
 
 
 def _untranscribed(chosen: Sequence[_Chosen], entries: list[Entry], length: float) -> list[Entry]:
@@ -176,7 +224,8 @@ def _untranscribed(chosen: Sequence[_Chosen], entries: list[Entry], length: floa
         for tier, role in speech_tiers(each.pair.annotation).items():
             if role is Role.TRANSCRIPTION or speaker_of(tier):
                 others = [] if tier in each.tiers else utterances_of(tier)
-                spans += [i[:2] for i in others if i.end - i.start <= _LONGEST_UTTERANCE]
+                checked = (i for i in others if not i.is_unchecked)
+                spans += [i[:2] for i in checked if i.end - i.start <= _LONGEST_UTTERANCE]
     path = entries[0].path
     return [Entry(path, str(path), start=a, end=b) for a, b in gaps(spans, length, _SHORTEST_GAP)]
 
@@ -193,12 +242,29 @@ def _tier_notes(chosen: Sequence[_Chosen]) -> list[str]:
             f"Transcripts are from the tier{'s' * (len(shown) > 1)} {some(shown, 6)}.{others}"
         )
     if empty := [each.pair.annotation.path.name for each in chosen if not each.tiers]:
-        notes.append(f"No transcription was found in {some(empty)}.")
-    if drafts := [c.pair.annotation.path.name for c in chosen if c.pair.annotation.is_draft]:
+        notes.append(f"No transcription yet in {some(empty)}.")
+    unmarked = (c for c in chosen if not any(i.is_unchecked for t in c.tiers for i in t.intervals))
+    if drafts := [c.pair.annotation.path.name for c in unmarked if c.pair.annotation.is_draft]:
         notes.append(f"Drafts that nobody has corrected are read as transcripts: {some(drafts)}.")
     if moved := [f"{c.pair.recording.name} ({c.pair.offset:g} s)" for c in chosen if c.pair.offset]:
         notes.append(f"Times include the media offset of {some(moved)}.")
     return notes
+
+
+def _placeholder_notes(tiers: Iterable[Tier]) -> list[str]:
+    counts = Counter(interval.text for tier in tiers for interval in left_out(tier.intervals))
+    shown = some([repr(text) for text, _ in counts.most_common()], 8)
+    note = f"{counts.total()} intervals are pauses or placeholders, not transcripts: {shown}."
+    return [note] if counts else []
+
+
+def unchecked_note(counts: Counter[str]) -> str:
+    """Say how many segments of which drafts are left out, and what to do."""
+    return (
+        f"{counts.total()} segments are left out, because a model wrote their text and nobody has "
+        f"checked it: {some([f'{name} ({n})' for name, n in counts.items()])}. Correct them, or "
+        "run 'skhmtsr confirm FILE' if they are right."
+    )
 
 
 def read_annotated(pairs: Sequence[Pair], patterns: Sequence[str]) -> Corpus:
@@ -207,20 +273,28 @@ def read_annotated(pairs: Sequence[Pair], patterns: Sequence[str]) -> Corpus:
     _check_patterns(pairs, patterns)
     chosen = _choose(pairs, patterns, corpus.notes)
     corpus.notes += _tier_notes(chosen)
-    # One name on the only tier of every file is the language's, not a speaker's.
-    by_name = len({speaker_in_name(t) for each in chosen for t in each.tiers} - {None}) > 1
     recordings = defaultdict(list)
     for each in chosen:
         recordings[each.pair.recording].append(each)
+    lengths = {recording: length_of(recording) for recording in recordings}
+    for each in chosen:
+        _in_seconds(each, lengths[each.pair.recording], units)
+    speakers, utterances = _speakers(chosen), _utterances(chosen, bool(patterns))
     for recording, group in sorted(recordings.items()):
-        length, entries = length_of(recording), list[Entry]()
+        length, entries, drafted = lengths[recording], list[Entry](), list[Entry]()
         for each in group:
-            _in_seconds(each, length, units)
-            found = _entries(each, length, by_name, lost)
-            if found and length is None and not each.pair.annotation.has_unit:
-                text = " ".join(str(entry.text) for entry in found)
-                found = [replace(found[0], text=text, start=None, end=None)]
-            entries += _added(found, entries)
+            own = [
+                interval._replace(speaker=interval.speaker or speakers[tier])
+                for tier in each.tiers
+                for interval in utterances[tier]
+            ]
+            checked = (interval for interval in own if not interval.is_unchecked)
+            entries = _joined(entries, _entries(each.pair, checked, length, lost))
+            drafted += _entries(each.pair, (i for i in own if i.is_unchecked), length, [])
+        for source in dict.fromkeys(Path(str(entry.source)) for entry in drafted):
+            others = [entry for entry in entries if entry.source != source]
+            if left := _in_gaps([entry for entry in drafted if entry.source == source], others):
+                corpus.unchecked[source.name] += len(left)
         corpus.entries += sorted(entries, key=_span)
         corpus.overlaps += len(overlapping([_span(entry) for entry in entries], _OVERLAP))
         if entries and length is not None:
@@ -231,6 +305,9 @@ def read_annotated(pairs: Sequence[Pair], patterns: Sequence[str]) -> Corpus:
         corpus.notes.append(
             f"{corpus.overlaps} of {len(corpus.entries)} utterances overlap another. They are kept."
         )
+    corpus.notes += _placeholder_notes(tier for tier in utterances if utterances[tier])
+    if corpus.unchecked:
+        corpus.notes.append(unchecked_note(corpus.unchecked))
     if lost and not corpus.entries:
         raise ValueError(f"No annotation has usable times, such as {lost[0]}. Correct the times.")
     if lost:

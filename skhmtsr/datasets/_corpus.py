@@ -3,6 +3,7 @@
 import os
 import re
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,17 +14,26 @@ from skhmtsr._annotations.formats import (
     TRANSCRIPT_SUFFIXES,
     is_annotation,
     is_tiered,
+    read_transcript,
     timed_text,
 )
+from skhmtsr._annotations.unread import why_unread
 from skhmtsr._audio.suffixes import AUDIO_SUFFIXES, is_recording
 from skhmtsr._data.finder import all_files, is_clutter
 from skhmtsr._data.items import object_array
-from skhmtsr._data.text import PathLike, read_text
+from skhmtsr._data.text import PathLike
 from skhmtsr.datasets._entries import Corpus, to_bunch, untranscribed_utterances
-from skhmtsr.datasets._folders import Options, annotation_beside, read_folder, read_one
+from skhmtsr.datasets._folders import (
+    Options,
+    annotation_beside,
+    read_folder,
+    read_one,
+    unread_beside,
+)
 from skhmtsr.datasets._manifest import manifest_columns, read_manifest
 from skhmtsr.datasets._times import impossible_times
 from skhmtsr.datasets._toolkits import read_kaldi, read_sphinx
+from skhmtsr.datasets._transcripts import mark_comments, set_aside_untranscribed
 
 _TABLES = (".csv", ".tsv")
 _OTHER_TABLES = (".txt", ".tab", ".psv", ".gz", ".jsonl", ".json")
@@ -81,6 +91,7 @@ def _read_lists(folder: Path, lists: list[Path], options: Options) -> Corpus:
     return Corpus(
         [entry for part in parts for entry in part.entries],
         [f"Read {path}." for path in lists] + [note for part in parts for note in part.notes],
+        unchecked=sum((part.unchecked for part in parts), Counter()),
     )
 
 
@@ -105,9 +116,14 @@ def _read(path: Path, options: Options) -> Corpus:
     if is_recording(path):
         if annotation := annotation_beside(path, encoding, options.tiers):
             return read_one(annotation, options, path)
-        raise ValueError(f"{path} is one recording. Give its folder or a manifest that lists it.")
+        raise ValueError(
+            unread_beside(path)
+            or f"{path} is one recording. Give its folder or a manifest that lists it."
+        )
+    if reason := why_unread(path):
+        raise ValueError(reason)
     if suffix in ANNOTATION_SUFFIXES or (
-        not manifest_columns(path, encoding) and timed_text(path, read_text(path, encoding))
+        not manifest_columns(path, encoding) and timed_text(path, read_transcript(path, encoding))
     ):
         return read_one(path, options)
     return read_manifest(path, encoding)
@@ -133,7 +149,10 @@ def _missing(corpus: Corpus, allow_missing: bool) -> dict[int, str]:
     missing |= beyond if allow_missing else {}
     if any(entry.text is not None for entry in entries):
         bare = {i: entry for i, entry in enumerate(entries) if entry.text is None}
-        missing |= {i: f"{entry.where} has no transcript" for i, entry in bare.items()}
+        missing |= {
+            i: f"{entry.where} has {'an empty' if entry.source else 'no'} transcript"
+            for i, entry in bare.items()
+        }
     return missing
 
 
@@ -153,7 +172,8 @@ def load_corpus(
         One of:
 
         - a folder of recordings with annotation files: ELAN ``.eaf`` or its tab-delimited
-          export, Praat TextGrids, Audacity labels, SRT or WebVTT; or one such file;
+          export, Praat TextGrids, CHAT, Pangloss XML, Audacity labels, SRT or WebVTT; or one
+          such file;
         - a CSV or TSV manifest with the column ``path`` and any of ``text``, ``speaker``,
           ``language``, ``id``, ``channel``, ``start`` and ``end`` (seconds);
         - a Kaldi data folder, or a Sphinx ``.fileids`` file;
@@ -166,7 +186,7 @@ def load_corpus(
     allow_missing : bool, default=False
         Keep utterances whose audio file does not exist and list them in ``missing``, instead
         of raising ``FileNotFoundError``. So too for audio in a folder that lacks its transcript
-        or label, whose ``target`` is then None.
+        or label, and for speech with an empty transcript, whose ``target`` is then None.
     tiers : str or list of str, optional
         The annotation tiers that hold the transcription; ``*`` stands for any text. By default
         each speaker's one plausible tier is taken, and a ``ValueError`` lists the tiers if
@@ -178,18 +198,23 @@ def load_corpus(
         data : ndarray of Utterance
             Each has an absolute path and a unique id.
         target : ndarray of str, or None
-            The transcripts; None if the corpus has none.
+            The transcripts; None if the corpus has none. A comment such as ``((child cries))``
+            is one filler, ``[child_cries]``.
         speakers : ndarray
             The speaker of each utterance, or None where it is unknown.
         missing : dict
             A message for each position in ``data`` that lacks its audio or its transcript.
         untranscribed : ndarray of Utterance
             In an annotated corpus, the stretches of a second or more without an annotation,
-            and the recordings without any. :func:`skhmtsr.segment` finds the speech in them.
+            and the recordings without any; in any corpus, speech whose transcript is empty.
+            :func:`skhmtsr.segment` finds the speech in them.
         sources : ndarray
             The file that each transcript was read from, or None.
         overlaps : int
             The number of annotated utterances that overlap another. They are kept.
+        unchecked : int
+            The number of segments that are left out because a model wrote their text and nobody
+            has checked it.
         notes : list of str
             What the loader decided, such as which tiers it took.
     """
@@ -202,6 +227,8 @@ def load_corpus(
             f"{path} has no utterances. Give a list with at least one row, or a folder of audio "
             f"files ({', '.join(AUDIO_SUFFIXES[:6])}, .m4a and others)."
         )
+    mark_comments(corpus)
+    set_aside_untranscribed(corpus, keep_places=allow_missing)
     missing = _missing(corpus, allow_missing)
     bunch = to_bunch(corpus.entries, language)
     texts = () if bunch.target is None else filter(None, bunch.target)
@@ -215,5 +242,6 @@ def load_corpus(
         untranscribed=untranscribed_utterances(corpus.untranscribed, bunch.data, language),
         sources=object_array([entry.source and str(entry.source) for entry in corpus.entries]),
         overlaps=corpus.overlaps,
+        unchecked=corpus.unchecked.total(),
         notes=corpus.notes,
     )

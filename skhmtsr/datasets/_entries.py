@@ -46,6 +46,7 @@ class Corpus:
     notes: list[str] = field(default_factory=list)
     untranscribed: list[Entry] = field(default_factory=list)
     overlaps: int = 0
+    unchecked: Counter[str] = field(default_factory=Counter)  # a model's segments, by file
 
 
 def some(names: Sequence[str], limit: int = 3) -> str:

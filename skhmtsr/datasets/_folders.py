@@ -15,20 +15,26 @@ from skhmtsr._annotations.formats import (
     is_annotation,
     is_tiered,
     read_annotation,
+    read_transcript,
     timed_text,
 )
 from skhmtsr._annotations.labels import has_stray_times
 from skhmtsr._annotations.pairing import Pair, Recordings, by_recording, no_recording
+from skhmtsr._annotations.placeholders import is_blank
 from skhmtsr._annotations.records import Annotation
+from skhmtsr._annotations.speaker_labels import split_speakers
 from skhmtsr._annotations.tier_names import Role
-from skhmtsr._annotations.tiers import PAUSES, listing, speech_tiers
+from skhmtsr._annotations.tiers import listing, speech_tiers, transcription_tiers, utterances_of
+from skhmtsr._annotations.unread import DOCUMENTS, UNREAD_SUFFIXES, why_unread
 from skhmtsr._audio.suffixes import needs_pyav
+from skhmtsr._data.comments import with_fillers
 from skhmtsr._data.finder import FileFinder, name_key
-from skhmtsr._data.text import nfc, read_text, split_words
-from skhmtsr.datasets._annotated import read_annotated
+from skhmtsr._data.text import nfc, split_words
+from skhmtsr.datasets._annotated import read_annotated, unchecked_note
 from skhmtsr.datasets._entries import Corpus, Entry, some
 from skhmtsr.datasets._files import readable, recordings_among
 from skhmtsr.datasets._lists import in_lists, in_other_folder
+from skhmtsr.datasets._transcripts import has_speech
 
 _CLIP_SECONDS = 30
 _HTK_CLIP = 60e7  # in units of 100 ns
@@ -45,14 +51,23 @@ class Options:
     tiers: tuple[str, ...] = ()
 
 
+def _finder(audio: Path) -> FileFinder:
+    return FileFinder(audio.absolute().parent)
+
+
 def _words(annotation: Annotation) -> str:
-    intervals = (interval for tier in speech_tiers(annotation) for interval in tier.intervals)
-    return " ".join(i.text for i in intervals if i.text.lower() not in PAUSES)
+    intervals = (one for tier in transcription_tiers(annotation) for one in utterances_of(tier))
+    return " ".join(i.text for i in sorted(intervals, key=lambda i: i.start) if not i.is_unchecked)
+
+
+def _without_names(text: str) -> str:
+    lines = [line.strip() for line in text.split("\n") if line.strip()]
+    return "\n".join(words for _, words in split_speakers(lines))
 
 
 def _transcript(path: Path, encoding: str | None) -> str | Annotation:
     """Return the words of a whole recording, or else the annotation that gives them times."""
-    text = read_text(path, encoding)
+    text = read_transcript(path, encoding)
     if (annotation := timed_text(path, text)) is None:
         if has_stray_times(text):
             warnings.warn(
@@ -60,7 +75,7 @@ def _transcript(path: Path, encoding: str | None) -> str | Annotation:
                 "and the end first on each line, or remove them.",
                 stacklevel=2,
             )
-        return text
+        return _without_names(text)
     intervals = [interval for tier in annotation.tiers for interval in tier.intervals]
     is_htk = path.suffix.lower() == ".lab" and not annotation.has_unit
     is_clip = all(i.end <= _HTK_CLIP and " " not in i.text for i in intervals)
@@ -69,15 +84,17 @@ def _transcript(path: Path, encoding: str | None) -> str | Annotation:
 
 def _is_draft(path: Path, encoding: str | None) -> bool:
     try:
-        return path.suffix.lower() == ".eaf" and read_annotation(path, encoding).is_draft
+        return is_tiered(path) and read_annotation(path, encoding).is_draft
     except ValueError:  # told when it is read for its text
         return False
 
 
 def _yields_to_text(path: Path, options: Options) -> bool:
     """Beside a transcript, a draft, an aligner's output or a clip's TextGrid adds nothing."""
+    if _is_draft(path, options.encoding):
+        return True
     if path.suffix.lower() == ".eaf" or (options.tiers and is_tiered(path)):
-        return _is_draft(path, options.encoding)
+        return False
     try:
         roles = speech_tiers(read_annotation(path, options.encoding))
     except ValueError:
@@ -86,19 +103,44 @@ def _yields_to_text(path: Path, options: Options) -> bool:
     return max(ends, default=0) <= _CLIP_SECONDS
 
 
+def _whole_text(path: Path, encoding: str | None) -> str:
+    return _without_names(read_transcript(path, encoding))
+
+
+def transcript_in(path: Path, encoding: str | None) -> str:
+    """Return all the words of a transcript or an annotation file."""
+    is_text = not is_annotation(path) and not why_unread(path)
+    text = _transcript(path, encoding) if is_text else read_annotation(path, encoding)
+    return " ".join(split_words(with_fillers(text if isinstance(text, str) else _words(text))))
+
+
+def unread_beside(audio: Path) -> str | None:
+    """Name the transcript beside a recording, if it is in a format that is not read."""
+    finder = _finder(audio)
+    paths = (finder.find(audio.stem, [suffix]) for suffix in (*UNREAD_SUFFIXES, ".xml"))
+    return next(filter(None, map(why_unread, filter(None, paths))), None)
+
+
 def transcript_beside(audio: Path, encoding: str | None) -> str | None:
-    """Return the words in the .lab or .txt file that is named like a recording, if there is one."""
-    if (found := FileFinder(audio.absolute().parent).find(audio.stem, TRANSCRIPT_SUFFIXES)) is None:
+    """Return the words in the .lab or .txt file that is named like a recording.
+
+    There are none if there is no such file, or if it is empty although somebody speaks.
+    """
+    if (path := _finder(audio).find(audio.stem, TRANSCRIPT_SUFFIXES)) is None:
+        if reason := unread_beside(audio):
+            warnings.warn(reason, stacklevel=2)
         return None
-    text = _transcript(found, encoding)
-    return " ".join(split_words(text if isinstance(text, str) else _words(text)))
+    if is_blank(text := transcript_in(path, encoding)):
+        return None if has_speech(Entry(audio, str(audio))) else ""
+    return text
 
 
 def annotation_beside(audio: Path, encoding: str | None, tiers: Sequence[str] = ()) -> Path | None:
     """Return the file that is named like a recording and gives its text times, if there is one."""
-    finder, options = FileFinder(audio.absolute().parent), Options(encoding, tiers=tuple(tiers))
+    finder, options = _finder(audio), Options(encoding, tiers=tuple(tiers))
     text = finder.find(audio.stem, TRANSCRIPT_SUFFIXES)
-    is_plain = text is not None and isinstance(_transcript(text, encoding), str)
+    words = _transcript(text, encoding) if text else None
+    is_plain = isinstance(words, str) and not is_blank(words)
     draft = None
     for suffix in BY_PREFERENCE:
         if (path := finder.find(audio.stem, [suffix])) is None:
@@ -119,7 +161,7 @@ def _sniffed(path: Path, encoding: str | None) -> Annotation | None:
     """Return a text file's annotation, unless it has no times or only measurements."""
     if os.path.getsize(path) > _MAX_SNIFFED_BYTES:
         return None
-    annotation = timed_text(path, read_text(path, encoding))
+    annotation = timed_text(path, read_transcript(path, encoding))
     texts = (i.text for tier in (annotation.tiers if annotation else ()) for i in tier.intervals)
     return annotation if any(not re.fullmatch(r"[-+\d\s.,;e]{3,}", t) for t in texts) else None
 
@@ -142,14 +184,34 @@ def _other_annotations(
                     yield annotation
 
 
-def no_transcription(annotation: Annotation) -> ValueError:
+def no_transcription(annotation: Annotation, corpus: Corpus) -> ValueError:
     """Return the error for an annotation that gave no utterance."""
+    if corpus.unchecked:
+        return ValueError(f"No transcription yet. {unchecked_note(corpus.unchecked)}")
     if tiers := listing(annotation):
         return ValueError(
-            f"{annotation.path} has no tier that looks like a transcription. Name one with "
-            f"--tier NAME, or tiers=[...] in Python:{tiers}"
+            f"No transcription yet: {annotation.path} has no tier that looks like one. If it has, "
+            f"name it with --tier NAME, or tiers=[...] in Python:{tiers}"
         )
-    return ValueError(f"{annotation.path} has no intervals with text in them.")
+    return ValueError(f"No transcription yet: {annotation.path} has no intervals with text.")
+
+
+def _unread(
+    files: Sequence[Path], recordings: Sequence[Path], transcribed: set[Path]
+) -> str | None:
+    """Name the transcripts in other formats that belong to recordings which have no text."""
+    stems = {name_key(path.stem) for path in recordings}
+    done = {name_key(path.stem) for path in transcribed}
+    reasons = []
+    for path in files:
+        stem = name_key(path.stem)
+        stem = stem if stem in stems else Path(stem).stem  # as in talk.wav.json
+        may_cover_any = not done and path.suffix.lower() not in DOCUMENTS
+        if stem not in done and (stem in stems or may_cover_any) and (why := why_unread(path)):
+            reasons.append(why)
+    if len(reasons) > 1:
+        return f"{reasons[0]} Like it, {len(reasons) - 1} more files are not read."
+    return reasons[0] if reasons else None
 
 
 def _pairs(
@@ -178,7 +240,8 @@ def _with_transcripts(
     if not options.allow_missing and not all(map(needs_pyav, absent)):
         raise ValueError(
             f"{len(absent)} of {len(recordings)} audio files have no .txt or .lab beside them, "
-            f"such as {absent[0]}. Add the transcripts or move those files away."
+            f"such as {absent[0]}. "
+            + (unread_beside(absent[0]) or "Add the transcripts or move those files away.")
         )
     if absent and not options.allow_missing:
         message = f"Left out, for want of a transcript: {some([str(path) for path in absent])}."
@@ -205,7 +268,7 @@ def _without_text_beside(
     folder: Path, files: Sequence[Path], recordings: list[Path], options: Options
 ) -> Corpus:
     texts = in_lists(recordings, files, options.encoding) or {
-        path: (source, read_text(source, options.encoding))
+        path: (source, _whole_text(source, options.encoding))
         for path, source in in_other_folder(recordings, files).items()
     }
     if texts:
@@ -239,7 +302,7 @@ def _with_annotations(
     annotated = {entry.path for entry in corpus.entries}
     if not annotated and not texts:
         raise no_transcription(
-            max((pair.annotation for pair in pairs), key=lambda a: len(listing(a)))
+            max((pair.annotation for pair in pairs), key=lambda a: len(listing(a))), corpus
         )
     # Where no tier names a speaker, a folder of several recordings may.
     for i, entry in enumerate(corpus.entries):
@@ -260,9 +323,10 @@ def _with_annotations(
     return corpus
 
 
-def read_folder(folder: Path, files: Sequence[Path], options: Options) -> Corpus:
-    """Return the recordings among a folder's files, with whatever text or labels they have."""
-    recordings, finder = recordings_among(files), FileFinder(folder)
+def _read_recordings(
+    folder: Path, files: Sequence[Path], recordings: list[Path], options: Options
+) -> Corpus:
+    finder = FileFinder(folder)
     texts, pairs = dict[Path, tuple[Path, str]](), list[Pair]()
     for path in recordings:
         if source := finder.find(
@@ -276,14 +340,17 @@ def read_folder(folder: Path, files: Sequence[Path], options: Options) -> Corpus
                 pairs.append(pair if pair and pair.recording == path else Pair(text, path))
     taken = {source for source, _ in texts.values()} | {pair.annotation.path for pair in pairs}
     others = [path for path in files if path not in taken]
-    annotations = list(_other_annotations(others, recordings, list(texts), options))
+    plain = [path for path, (_, text) in texts.items() if not is_blank(text)]
+    annotations = list(_other_annotations(others, recordings, plain, options))
     found, orphans = _pairs(folder, files, annotations, [] if texts or pairs else recordings)
     pairs += found
     if orphans:
         message = no_recording(orphans[0]) + (
             f" ({len(orphans)} files lack one)." if orphans[1:] else "."
         )
-        is_needed = not recordings or any(a.path.suffix.lower() == ".eaf" for a in orphans)
+        is_needed = not recordings or any(
+            a.media or a.path.suffix.lower() == ".eaf" for a in orphans
+        )
         if is_needed and not pairs and not texts:
             raise FileNotFoundError(message)
         warnings.warn(message, stacklevel=2)
@@ -293,6 +360,22 @@ def read_folder(folder: Path, files: Sequence[Path], options: Options) -> Corpus
     if texts:
         return Corpus(_with_transcripts(folder, recordings, texts, options))
     return _without_text_beside(folder, files, recordings, options) if recordings else Corpus([])
+
+
+def read_folder(folder: Path, files: Sequence[Path], options: Options) -> Corpus:
+    """Return the recordings among a folder's files, with whatever text or labels they have."""
+    recordings = recordings_among(files)
+    corpus = _read_recordings(folder, files, recordings, options)
+    if (reason := _unread(files, recordings, {e.path for e in corpus.entries if e.source})) is None:
+        return corpus
+    if any(entry.source for entry in corpus.entries):
+        warnings.warn(reason, stacklevel=2)
+        return corpus
+    if not options.allow_missing:
+        raise ValueError(reason)
+    # The folders' names are not the words, then.
+    entries = [Entry(p, str(p), speaker=_subfolder(p, folder)) for p in readable(recordings)]
+    return Corpus(entries, [reason])
 
 
 def read_one(path: Path, options: Options, recording: Path | None = None) -> Corpus:
@@ -313,5 +396,5 @@ def read_one(path: Path, options: Options, recording: Path | None = None) -> Cor
         raise FileNotFoundError(no_recording(orphans[0]) + ".")
     corpus = read_annotated(pairs, options.tiers)
     if not corpus.entries:
-        raise no_transcription(pairs[0].annotation)
+        raise no_transcription(pairs[0].annotation, corpus)
     return corpus

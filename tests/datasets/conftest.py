@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from skhmtsr.datasets import load_corpus
+
 
 @pytest.fixture
 def files(tmp_path):
@@ -17,3 +19,13 @@ def files(tmp_path):
         return tmp_path
 
     return write
+
+
+@pytest.fixture
+def talk(files):
+    """Return a function that loads ten seconds of audio with one file beside them."""
+
+    def load(name, text, **options):
+        return load_corpus(files({name: text}, ["a.wav"], seconds=10), **options)
+
+    return load

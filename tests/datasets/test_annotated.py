@@ -4,7 +4,7 @@ import pytest
 
 from skhmtsr.datasets import load_corpus
 from skhmtsr.datasets._folders import annotation_beside, transcript_beside
-from tests.annotation_files import WRITERS, audacity, eaf, srt, textgrid, tier
+from tests.annotation_files import WRITERS, audacity, eaf, srt, textgrid, tier, timed
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -14,22 +14,8 @@ REPLY = [(2.0, 3.5, "ee ee"), (7.0, 8.0, "wa ni")]
 PLAIN = eaf(tier("tx", SAID))
 
 
-def timed(corpus):
-    return [(u.start, u.end, text) for u, text in zip(corpus.data, corpus.target, strict=True)]
-
-
 def under(intervals):
     return [(i, text) for i, (_, _, text) in enumerate(intervals)]
-
-
-@pytest.fixture
-def talk(files):
-    """Return a function that loads ten seconds of audio with one file beside them."""
-
-    def load(name, text, **options):
-        return load_corpus(files({name: text}, ["a.wav"], seconds=10), **options)
-
-    return load
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
