@@ -111,6 +111,8 @@ def _mono_blocks(
         yield mix(block)
     if is_empty and first < last:
         sample_span(source.length(), source.rate, start, end)
+    if source.note:
+        warnings.warn(f"{name} {source.note}", stacklevel=3)
     if source.is_cut_short:
         warnings.warn(f"{name} is shorter than its header says: its end is missing.", stacklevel=3)
 

@@ -105,6 +105,65 @@ def test_sound_that_starts_after_the_picture_keeps_the_players_clock(tmp_path):
     assert_allclose(samples, np.r_[np.zeros(2 * RATE), SWEEP], atol=1e-4)
 
 
+def restamped(path, codec, shift):
+    """Return 30 s with a tone at 28 s on the container's clock, which ``shift`` moves."""
+    av, n = pytest.importorskip("av"), 320
+    with av.open(str(path), "w") as file:
+        sound = file.add_stream(codec, rate=RATE, layout="mono")
+        for i in range(30 * RATE // n):
+            times = (i * n + np.arange(n)) / RATE + shift(i * n / RATE)
+            samples = (9000 * np.cos(6000 * times) * (times >= 28)).astype(np.int16)
+            frame = av.AudioFrame.from_ndarray(samples[None], format="s16", layout="mono")
+            frame.sample_rate, frame.pts = RATE, round(times[0] * RATE)
+            file.mux(sound.encode(frame))
+    return path
+
+
+@pytest.mark.parametrize(
+    "shift",
+    [lambda t: 0.06 * (t // 5), lambda t: 0.01 * (t // 1), lambda t: -0.01 * t],
+    ids=["losses", "small losses", "fast clock"],
+)
+def test_times_follow_the_containers(tmp_path, shift):
+    path = restamped(tmp_path / "a.mkv", "pcm_s16le", shift)
+    whole, _ = read_audio(path)
+    assert np.argmax(abs(whole) > 0.1) / RATE == pytest.approx(28, abs=0.03)
+    assert_array_equal(read_audio(path, start=27.5, end=29)[0], whole[440_000:464_000])
+
+
+def test_timestamps_that_only_jitter_leave_the_sound_whole(tmp_path):
+    path = restamped(
+        tmp_path / "a.mkv", "pcm_s16le", lambda t: 0.03 - 0.015 * abs(round(t * 50) % 4 - 2)
+    )
+    assert len(read_audio(path)[0]) == 30 * RATE
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv"])
+def test_the_default_track_is_read(tmp_path, name):
+    av = pytest.importorskip("av")
+    with av.open(str(tmp_path / name), "w") as file:
+        tracks = [file.add_stream("alac", rate=RATE, layout="mono") for _ in range(2)]
+        for i, track in enumerate(tracks):
+            track.disposition = i
+        for i, track in enumerate(tracks):
+            frame = av.AudioFrame.from_ndarray(i * SWEEP[None], format="fltp", layout="mono")
+            frame.sample_rate, frame.pts = RATE, 0
+            file.mux([*track.encode(frame), *track.encode()])
+    with pytest.warns(UserWarning, match=f"{name} has 2 sound tracks, and only number 2"):
+        assert_allclose(read_audio(tmp_path / name, start=2)[0], SWEEP[2 * RATE :], atol=1e-4)
+
+
+def test_eight_channels(tmp_path):
+    av = pytest.importorskip("av")
+    with av.open(str(tmp_path / "a.m4a"), "w") as file:
+        track = file.add_stream("aac", rate=RATE, layout="7.1")
+        samples = np.tile(SWEEP[:RATE], (8, 1))
+        frame = av.AudioFrame.from_ndarray(samples, format="fltp", layout="7.1")
+        frame.sample_rate, frame.pts = RATE, 0
+        file.mux([*track.encode(frame), *track.encode()])
+    assert np.std(read_audio(tmp_path / "a.m4a", channel=7)[0][:RATE] - SWEEP[:RATE]) < 0.03
+
+
 def test_opus_with_uneven_timestamps(tmp_path):
     av, path = pytest.importorskip("av"), tmp_path / "b.opus"
     with av.open(encode(tmp_path / "a.opus", SWEEP, "libopus")) as old, av.open(path, "w") as new:

@@ -10,6 +10,7 @@ import os
 import re
 from collections import deque
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +44,10 @@ _OPTIONS = {
 _SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 _STATE_THEIR_LENGTH = ("mov", "matroska")
 _LEAD_SECONDS = 0.3  # a decoder's memory takes this long to fill after a seek
-_MIN_GAP_SECONDS, _MAX_GAP_SECONDS = 0.1, 600
+# Between these the sound is made to follow its timestamps: by silence, or by leaving some out.
+_MIN_GAP_SECONDS, _MAX_GAP_SECONDS, _MAX_EXCESS_SECONDS = 0.025, 600, 0.5
+_FRAMES_AHEAD = 8  # that must agree on a gap, since a live recording's timestamps jitter
+_DEFAULT_TRACK = 1  # FFmpeg's flag
 
 
 class _Open(NamedTuple):
@@ -77,13 +81,22 @@ def _av() -> Any:
 
 
 class MediaSource(Source):
-    """The first sound track of a file, on the clock that a player shows."""
+    """The default sound track of a file, on the clock that a player shows."""
 
     def __init__(self, path: str) -> None:
         self._path = path
         self._marks: list[_Mark] = []
         with self._opened(fresh=True) as container:
-            stream = container.streams.audio[0]
+            tracks = container.streams.audio
+            defaults = (i for i, one in enumerate(tracks) if one.disposition.value & _DEFAULT_TRACK)
+            self._track = next(defaults, 0)
+            stream = tracks[self._track]
+            if len(tracks) > 1:
+                self.note = (
+                    f"has {len(tracks)} sound tracks, and only number {self._track + 1} is read, "
+                    "as in a player. For another, extract it: ffmpeg -i VIDEO -map 0:a:N out.wav, "
+                    "with N counted from 0."
+                )
             self._origin = (container.start_time or 0) / 1e6
             self._stated = _stated_seconds(container, stream, self._origin)
             frame = next(self._decoded(container), None)
@@ -130,7 +143,7 @@ class MediaSource(Source):
         """Yield frames. A damaged packet is left out, and its time is filled as any gap is."""
         failure = _av().FFmpegError
         try:
-            for packet in container.demux(container.streams.audio[0]):
+            for packet in container.demux(container.streams.audio[self._track]):
                 with contextlib.suppress(failure):
                     yield from packet.decode()
         except (failure, IndexError):  # IndexError: a stream that the header did not list
@@ -154,29 +167,33 @@ class MediaSource(Source):
 
     def _from_mark(self, container: Any, earlier: _Mark, mark: _Mark) -> Iterator[Any] | None:
         try:
-            container.seek(earlier.pts, stream=container.streams.audio[0])
+            container.seek(earlier.pts, stream=container.streams.audio[self._track])
         except (_av().FFmpegError, OSError):
             return None
         frames = self._decoded(container)
-        found = next((f for f in frames if f.pts is not None and f.pts >= mark.pts), None)
-        if found is None or found.pts != mark.pts:
-            return None
-        return (frame for run in ([found], frames) for frame in run)
+        first = next((f for f in frames if f.pts is not None and f.pts >= mark.pts), None)
+        return None if first is None or first.pts != mark.pts else chain([first], frames)
 
     def _samples(self, frames: Iterator[Any], start: _Mark) -> Iterator[Array]:
-        position, lag = start.sample, start.lag
+        position, lag, excess = start.sample, start.lag, 0
         convert = _Converter(self.rate, self.n_channels)
-        for frame in frames:
+        for frame, earliest, latest in _with_times(frames):
             if frame.pts is not None and frame.time_base:
-                gap = frame.time - lag - position / self.rate
+                clock = lag + (position - excess) / self.rate
+                gap = min(max(earliest - clock, 0), latest - clock)
                 if _MIN_GAP_SECONDS < gap < _MAX_GAP_SECONDS:
                     for n in range(round(gap * self.rate), 0, -self.rate):
                         position += min(n, self.rate)
                         yield np.zeros((min(n, self.rate), self.n_channels), np.float32)
-                elif position:  # clocks drift, and restart where files were joined
+                elif position and _MIN_GAP_SECONDS < -gap < _MAX_EXCESS_SECONDS:
+                    excess += round(-gap * self.rate)
+                elif abs(gap) > _MIN_GAP_SECONDS:  # the clock restarts where files were joined
                     lag += gap
-                self._note(_Mark(position, frame.pts, lag))
+                if not excess:
+                    self._note(_Mark(position, frame.pts, lag))
             block = convert(frame)
+            lag += frame.samples / frame.sample_rate - len(block) / self.rate  # in the resampler
+            block, excess = block[excess:], max(excess - len(block), 0)
             position += len(block)
             yield block
         self.n_samples = position
@@ -191,6 +208,22 @@ class MediaSource(Source):
         if self.n_samples is None:
             deque(self.blocks(TO_THE_END - 1, TO_THE_END, 1), maxlen=0)
         return self.n_samples or 0
+
+
+def _with_times(frames: Iterator[Any]) -> Iterator[tuple[Any, float, float]]:
+    """Yield each frame with the earliest and the latest start that it and the next few imply."""
+    ahead, starts, elapsed = deque[tuple[Any, float]](), deque[float](), 0.0
+    for frame in chain(frames, [None]):
+        if frame is not None:
+            ahead.append((frame, elapsed))
+            if frame.pts is not None and frame.time_base:
+                starts.append(frame.time - elapsed)
+            elapsed += frame.samples / max(frame.sample_rate, 1)
+        while len(ahead) > (0 if frame is None else _FRAMES_AHEAD):
+            first, before = ahead.popleft()
+            yield first, min(starts, default=0) + before, max(starts, default=0) + before
+            if first.pts is not None and first.time_base:
+                starts.popleft()
 
 
 def _stated_seconds(container: Any, stream: Any, origin: float) -> float | None:

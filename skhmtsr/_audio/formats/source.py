@@ -21,6 +21,7 @@ class Source(ABC):
     n_channels: int
     n_samples: int | None = None  # None while only decoding would tell
     is_cut_short = False
+    note: str | None = None  # on a choice that was made in reading it
     is_float = False  # its samples may have any scale
 
     @abstractmethod
