@@ -11,8 +11,6 @@ from skhmtsr._data.text import nfc, split_words
 from skhmtsr._language.scripts import clusters
 from skhmtsr._language.spelling import is_filler
 
-Row = tuple[int, str, str]  # line number, word, the rest of the line
-
 _COMMENT = re.compile(r";;|##|#(\s|$)")
 _TRAILING_COMMENT = re.compile(r"\s+#(\s.*|$)")
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
@@ -27,8 +25,21 @@ _OCTAL = re.compile(r"\\[23][0-7]{2}")  # any other backslash in a phone may be 
 _WORD_NAMES = r"(words?|spelling|orthography|graphemes?|entry)"
 _PHONE_NAMES = r"(pronunciations?|pron|phones|phonemes|transcription|ipa)"
 _HEADER = re.compile(rf"\W*{_WORD_NAMES}[\"\s]*[\t,; ][\"\s]*{_PHONE_NAMES}\W*$", re.IGNORECASE)
+_NO_VALUE = re.compile(r"n/a|nan|null|none|inf|#\S+|[-+]\d\S*|\d*[.,]?\d+%|\d+/\d+", re.IGNORECASE)
+_OPEN_CELL = re.compile(r'[\t,;] *"(?:[^"]|"")*+$|^"(?:[^"]|"")*+$')
+_CELL_END = re.compile(r'(?:[^"]|"")*+" *(?:[\t,;]|$)')
+_MOST_CELL_LINES = 20
 _TITLE_LINES = 10
 _LONGEST_LINE = 100_000
+
+
+class Row(NamedTuple):
+    """A line of a dictionary."""
+
+    number: int
+    word: str
+    fields: list[str]
+    n_columns: int  # after the word, where the file has separators
 
 
 class Entry(NamedTuple):
@@ -41,15 +52,17 @@ class Entry(NamedTuple):
 
 def parse_lexicon(text: str, source: str) -> list[Entry]:
     """Return a dictionary's entries."""
-    lines = _content(text, source)
-    is_htk, rows = False, []
-    for number, word, rest in _rows(_named_columns(lines, source) or lines, source):
+    lines = _joined_cells(_content(text, source))
+    is_htk, rows = False, list[Row]()
+    for number, word, rest, n_columns in _rows(_named_columns(lines, source) or lines, source):
         output = _OUTPUT.match(rest)
         is_htk = is_htk or bool(output) or "\\" in word
         if not output or output[1]:  # an empty one is HTK's mark of a silence, which is no word
-            rows.append((number, word, rest[output.end() if output else 0 :].split()))
-    entries, ones_weigh = list[Entry](), _ones_weigh([fields for _, _, fields in rows])
-    for number, word, fields in rows:
+            fields = rest[output.end() if output else 0 :].split()
+            rows.append(Row(number, word, fields, n_columns))
+    entries, ones_weigh = list[Entry](), _ones_weigh([row.fields for row in rows])
+    _check_probabilities(rows, source)
+    for number, word, fields, _ in rows:
         n = _n_numbers(fields, ones_weigh)
         probability = float(fields[0].replace(",", ".")) if n else 1.0
         if len(fields) == n or probability == math.inf:
@@ -66,6 +79,23 @@ def parse_lexicon(text: str, source: str) -> list[Entry]:
             variants = [v if " " in v else _segments(v) for v in phones.split("/")[1::2]]
         entries += (Entry(spelt, " ".join(v.split()), probability) for v in variants)
     return _segmented(_without_pauses(entries), source)
+
+
+def _check_probabilities(rows: list[Row], source: str) -> None:
+    """Refuse something else in the place where other lines have their probability."""
+    if not any(row.fields and _n_numbers(row.fields, False) for row in rows):
+        return
+    weighted = [row for row in rows if _n_numbers(row.fields, True)]
+    phones = {phone for row in rows for phone in row.fields[1:]}
+    has_column = 2 * sum(row.n_columns > 1 for row in weighted) > len(weighted)
+    for number, word, fields, n_columns in rows:
+        if len(fields) < 2 or fields[0] in phones or _NUMBER.fullmatch(fields[0]):
+            continue
+        if (has_column and n_columns > 1) or _NO_VALUE.fullmatch(fields[0]):
+            raise ValueError(
+                f"{source}, line {number}: {word!r:.60} has {fields[0]!r:.40} where other lines "
+                "have a probability. Write a number from 0 to 1, or nothing."
+            )
 
 
 def _ones_weigh(rows: list[list[str]]) -> bool:
@@ -117,9 +147,30 @@ def _content(text: str, source: str) -> list[tuple[int, str]]:
     return lines
 
 
+def _joined_cells(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Join the lines of a quoted cell. A quote that nothing closes is text, as in X-SAMPA."""
+    joined, i = [], 0
+    while i < len(lines):
+        (number, line), i = lines[i], i + 1
+        while '"' in line and line.count('"') % 2 and _OPEN_CELL.search(line):
+            rest = [text for _, text in lines[i : i + _MOST_CELL_LINES]]
+            last = next((n for n, text in enumerate(rest) if '"' in text.replace('""', "")), None)
+            if last is None or not _CELL_END.match(rest[last]) or len(line) > _LONGEST_LINE // 4:
+                break
+            line, i = "\n".join([line, *rest[: last + 1]]), i + last + 1
+        joined.append((number, line))
+    return joined
+
+
 def _cells(line: str, delimiter: str) -> list[str]:
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    return [" ".join(split_words(cell)) for cell in cells]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # a line break in a cell of another separator
+        return [line]
+    return [
+        "\n".join(" ".join(split_words(part)) for part in cell.strip().split("\n"))
+        for cell in cells
+    ]
 
 
 def _named_columns(lines: list[tuple[int, str]], source: str) -> list[tuple[int, str]] | None:
@@ -154,7 +205,7 @@ def _delimiter(lines: list[tuple[int, str]]) -> str | None:
     return None
 
 
-def _rows(lines: list[tuple[int, str]], source: str) -> list[Row]:
+def _rows(lines: list[tuple[int, str]], source: str) -> list[tuple[int, str, str, int]]:
     delimiter = _delimiter(lines)
     if delimiter is None and all(line[0] == line[-1] == '"' for _, line in lines):
         delimiter = "\t"
@@ -162,6 +213,11 @@ def _rows(lines: list[tuple[int, str]], source: str) -> list[Row]:
         lines = [(number, line.lstrip()) for number, line in lines]
     rows = []
     for number, line in lines:
+        if "\n" in line and (not delimiter or "\n" in "".join(_cells(line, delimiter))):
+            raise ValueError(
+                f"{source}, line {number}: a cell of {line!r:.60} has a line break in it. Give "
+                "each pronunciation a row of its own."
+            )
         if "#" in line:
             line = _TRAILING_COMMENT.sub("", line)
         if delimiter:
@@ -181,7 +237,7 @@ def _rows(lines: list[tuple[int, str]], source: str) -> list[Row]:
             )
         if len(cells) > 1 and cells[0] == "1" and " " in cells[-1]:  # a column of its own
             cells[0] = "1.0"
-        rows.append((number, word, " ".join(more + cells).strip()))
+        rows.append((number, word, " ".join(more + cells).strip(), sum(map(bool, cells))))
     return rows
 
 
