@@ -7,6 +7,7 @@ import numpy as np
 
 from skhmtsr._core.stored import Cache
 from skhmtsr._data.text import words_of
+from skhmtsr._language.automaton import WordAutomaton
 
 Sentence = str | Sequence[str]
 
@@ -21,6 +22,11 @@ def split_sentences(sentences: Iterable[Sentence], name: str) -> list[tuple[str,
     return [tuple(words_of(sentence)) for sentence in sentences]
 
 
+def automaton_of(model: Any) -> WordAutomaton:
+    """Return the automaton of a grammar or an n-gram model."""
+    return model._automaton()
+
+
 def _same(left: Any, right: Any) -> bool:
     if isinstance(left, np.ndarray):
         return np.array_equal(left, right)
@@ -33,6 +39,11 @@ class Immutable:
     """A value that never changes, so that clones of an estimator can share it."""
 
     _cache: Cache
+
+    @classmethod
+    def _with(cls, **state: Any) -> Self:
+        """Return an instance that has this state, without a call of ``__init__``."""
+        return cls._set(cls.__new__(cls), **state)
 
     def _set(self, **state: Any) -> Self:
         vars(self).update(state, _cache=Cache())

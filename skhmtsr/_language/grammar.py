@@ -49,7 +49,7 @@ class Grammar(Immutable):
     @classmethod
     def _compile(cls, network: Network) -> Self:
         words, arcs, weights, final = network.compile()
-        return cls.__new__(cls)._set(_words=words, _arcs=arcs, _weights=weights, _final=final)
+        return cls._with(_words=words, _arcs=arcs, _weights=weights, _final=final)
 
     @classmethod
     def loop(cls, words: Iterable[str]) -> Self:

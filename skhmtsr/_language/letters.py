@@ -71,6 +71,16 @@ class Letters(Immutable):
         given = {unit for sounds in letters._rules.values() for unit in sounds}
         return cls(rules, letters._digraphs, _frequent(seen, least, given))
 
+    @property
+    def rules(self) -> Rules:
+        """The sounds that a linguist gave to groups of letters."""
+        return self._rules
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """The units that may be used; if there are none, any."""
+        return self._units
+
     def limited_to(self, units: Iterable[str]) -> Self:
         """Return the same rules for a model that has only these units."""
         return type(self)(self._rules, self._digraphs, units)

@@ -13,6 +13,7 @@ from skhmtsr._data.atomic import write_text
 from skhmtsr._data.text import PathLike, nfc, read_text, split_words
 from skhmtsr._language import arpabet, scripts
 from skhmtsr._language.base import Immutable, Sentence, split_sentences
+from skhmtsr._language.graphones import Graphones
 from skhmtsr._language.letters import Letters, as_rules
 from skhmtsr._language.lexicon_file import Entry, format_entry, parse_lexicon
 from skhmtsr._language.spelling import FILLER, Speller, is_filler
@@ -50,27 +51,18 @@ class Lexicon(Immutable, Mapping[str, Pronunciations]):
                 f"Lexicon takes a mapping from words to pronunciations, got {entries!r:.60}. "
                 "For a file, use Lexicon.read(path)."
             )
-        self._fill(chain.from_iterable(map(_checked, entries.keys(), entries.values())))
-
-    def _fill(self, pairs: Iterable[tuple[str, str]], source: str = "The lexicon") -> Self:
-        entries: dict[str, str] = {}
-        for word, phones in pairs:
-            known = entries.setdefault(word, phones)
-            if known is not phones and phones not in known.split("\t"):
-                entries[word] = f"{known}\t{phones}"
-        if not entries:
-            raise ValueError(f"{source} has no words with pronunciations.")
-        return self._set(_entries=entries)
+        pairs = chain.from_iterable(map(_checked, entries.keys(), entries.values()))
+        self._set(_entries=_by_word(pairs))
 
     @classmethod
     def _of(cls, entries: Sequence[Entry], source: str = "The lexicon") -> Self:
-        lexicon = cls.__new__(cls)._fill((entry[:2] for entry in entries), source)
+        state: dict[str, Any] = {"_entries": _by_word((entry[:2] for entry in entries), source)}
         given: dict[str, dict[str, float]] = {e.word: {} for e in entries if e.probability != 1}
         for word, phones, probability in (e for e in entries if e.word in given):
             given[word][phones] = max(probability, given[word].get(phones, 0.0))
         uneven = {w: list(v.values()) for w, v in given.items() if len(set(v.values())) > 1}
         scaled = {word: tuple(p / max(row) for p in row) for word, row in uneven.items()}
-        return lexicon._set(_probabilities=scaled) if scaled else lexicon
+        return cls._with(**state, _probabilities=scaled) if scaled else cls._with(**state)
 
     @classmethod
     def read(
@@ -134,12 +126,12 @@ class Lexicon(Immutable, Mapping[str, Pronunciations]):
             return cls._spelt(counts, Letters.learn(counts, as_rules(letters)))
         spelt = {word: " ".join(graphemes(word)) for word in sorted(counts)}
         _report_merges(spelt)
-        return cls.__new__(cls)._fill(spelt.items())
+        return cls._with(_entries=_by_word(spelt.items()))
 
     @classmethod
     def _spelt(cls, words: Iterable[str], letters: Letters) -> Self:
         pairs = ((word, " ".join(letters.spell(word))) for word in sorted(words))
-        return cls.__new__(cls)._fill(pairs)
+        return cls._with(_entries=_by_word(pairs))
 
     def write(self, path: PathLike) -> None:
         """Write a UTF-8 file with a line for each pronunciation, as Kaldi's ``lexicon.txt`` has.
@@ -267,6 +259,27 @@ def _checked(word: str, given: str | Iterable[str | Sequence[str]]) -> Iterator[
             f"got {given!r}."
         )
     return ((nfc(str(word)), nfc(" ".join(phones))) for phones in spelt)
+
+
+def _by_word(pairs: Iterable[tuple[str, str]], source: str = "The lexicon") -> dict[str, str]:
+    entries: dict[str, str] = {}
+    for word, phones in pairs:
+        known = entries.setdefault(word, phones)
+        if known is not phones and phones not in known.split("\t"):
+            entries[word] = f"{known}\t{phones}"
+    if not entries:
+        raise ValueError(f"{source} has no words with pronunciations.")
+    return entries
+
+
+def spelt_lexicon(words: Iterable[str], letters: Letters) -> Lexicon:
+    """Return a lexicon of words as some letters spell them."""
+    return Lexicon._spelt(words, letters)
+
+
+def graphones_of(lexicon: Lexicon) -> Graphones:
+    """Return what guesses new words' phones from a lexicon. It is learned once."""
+    return lexicon._cache.get_or("graphones", lambda: Graphones(lexicon))
 
 
 def _report_merges(spelt: Mapping[str, str]) -> None:
