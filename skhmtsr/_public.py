@@ -19,6 +19,7 @@ from skhmtsr._estimators.phones import PhoneHMM, TriphoneClusterer
 from skhmtsr._estimators.projection import LDAProjector
 from skhmtsr._estimators.recipes import make_recognizer
 from skhmtsr._estimators.self_training import SelfTrainer
+from skhmtsr._estimators.speakers import SpeakerIdentifier
 from skhmtsr._estimators.transfer import LanguageTransfer
 from skhmtsr._estimators.words import ConnectedDigitDecoder, DurationHMM, LeftRightGMMHMM
 from skhmtsr._features import (
@@ -71,6 +72,7 @@ __all__ = [
     "Segment",
     "SelfTrainer",
     "SpeakerAdaptiveTrainer",
+    "SpeakerIdentifier",
     "Stream",
     "SubspaceGMM",
     "Transcription",
