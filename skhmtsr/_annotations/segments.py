@@ -2,10 +2,14 @@
 
 import re
 import warnings
+import zlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+
+from skhmtsr._data.text import nfc
 
 DECIMALS = 6
+MARKS = "unchecked"  # the tier that records drafted text
 
 
 @dataclass(frozen=True)
@@ -43,12 +47,16 @@ class Phrase(Segment):
         Who speaks, where that is known.
     channel : int or None
         The channel that was read, counted from 0.
+    is_unchecked : bool
+        Whether a model recognised the text. ELAN and Praat files record this, so that the text
+        is not trained on before a person has corrected or confirmed it.
     """
 
     words: tuple[Segment, ...] = ()
     phones: tuple[Segment, ...] = ()
     speaker: str | None = None
     channel: int | None = None
+    is_unchecked: bool = field(default=False, repr=False, compare=False)
 
     @property
     def text(self) -> str:
@@ -80,6 +88,16 @@ def lanes(phrases: Iterable[Phrase]) -> dict[str, list[Phrase]]:
     return tiers or {"": []}
 
 
+def canonical(text: str) -> bytes:
+    """Return text without what a program may change when it saves it."""
+    return " ".join(nfc(text).split()).encode(errors="backslashreplace")
+
+
+def mark_of(text: str) -> str:
+    """Return the mark that goes under drafted text."""
+    return f"draft {zlib.crc32(canonical(text)):08x}"
+
+
 def parts_of(phrases: Sequence[Phrase]) -> dict[str, list[Sequence[Segment]]]:
     """Return the tiers that go under the phrases' text, each with its segments phrase by phrase."""
     rated = [[word for word in p.words if word.confidence is not None] for p in phrases]
@@ -87,6 +105,7 @@ def parts_of(phrases: Sequence[Phrase]) -> dict[str, list[Sequence[Segment]]]:
         "words": [phrase.words for phrase in phrases],
         "confidence": [[replace(w, label=f"{w.confidence:.2f}") for w in own] for own in rated],
         "phones": [phrase.phones for phrase in phrases],
+        MARKS: [[Segment(mark_of(p.text), p.start, p.end)] * p.is_unchecked for p in phrases],
     }
     return {name: parts for name, parts in tiers.items() if name == "words" or any(parts)}
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from skhmtsr._annotations import trigraphs
 from skhmtsr._annotations.records import Annotation, Draft, Interval, Tier
 from skhmtsr._annotations.segments import DECIMALS, Segment, lanes, parts_of
+from skhmtsr._annotations.unchecked import with_unchecked
 from skhmtsr._data.text import read_text
 
 # The second form of string is from scripts that do not double the quotes inside it.
@@ -104,7 +105,7 @@ def parse_textgrid(path: Path, text: str) -> Annotation:
     n_tiers = 0 if "<absent>" in text[:300] else int(tokens.number("the number of tiers"))
     tiers = [_tier(tokens, i + 1) for i in range(n_tiers)]
     tokens.finish()
-    return Annotation(path, tiers, start=start)
+    return with_unchecked(Annotation(path, tiers, start=start))
 
 
 def read_textgrid(path: Path, encoding: str | None) -> Annotation:

@@ -4,10 +4,11 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from skhmtsr._annotations.eaf.writer import draft_in_template, template_tiers
 from skhmtsr._annotations.formats import ANNOTATIONS, SUFFIXES, WRITERS, format_named
-from skhmtsr._annotations.guard import write_guarded
+from skhmtsr._annotations.guard import refuse_inputs, write_guarded
 from skhmtsr._annotations.records import Draft
 from skhmtsr._annotations.results import Alignment, Hypothesis, Result
 from skhmtsr._annotations.segments import Phrase, Segment, shifted
@@ -64,16 +65,28 @@ class Transcription(Result):
         sizes = f"{self.duration:.1f} s, {len(self.segments)} segments, {len(self.words)} words"
         return f"<Transcription of {self.id or 'a recording'}: {sizes}>"
 
-    def write(self, path: PathLike) -> None:
+    def write(
+        self,
+        path: PathLike,
+        *,
+        template: PathLike | None = None,
+        tiers: str | Sequence[str] | None = None,
+    ) -> None:
         """Write a file in the format that its name implies.
 
-        ELAN and Praat files have the tiers ``text``, ``words`` and ``confidence``. Subtitles and
-        plain text have an entry for each segment, and CTM a line for each word.
+        ELAN and Praat files have the tiers ``text``, ``words`` and ``confidence``, and in
+        ``unchecked`` the record of what nobody has corrected yet. Subtitles and plain text have
+        an entry for each segment, and CTM a line for each word.
 
         Parameters
         ----------
         path : path
             Ends in ``.eaf``, ``.TextGrid``, ``.srt``, ``.vtt``, ``.ctm``, ``.json`` or ``.txt``.
+        template : path, optional
+            An ELAN template (``.etf``) or ``.eaf`` file. The new ``.eaf`` has its tiers and types,
+            with the text in the transcription tier.
+        tiers : str or list of str, optional
+            The template's transcription tiers, if their names do not tell.
 
         Raises
         ------
@@ -87,7 +100,9 @@ class Transcription(Result):
                 f"Cannot tell a format from the name {path}. End it in one of "
                 f"{', '.join(SUFFIXES.values())}."
             )
-        data = rendered(self, form, path)
+        refuse_inputs(path, [template])
+        project = None if template is None else Template.read(template, tier_patterns(tiers))
+        data = rendered(self, form, path, template=project)
         if form in ANNOTATIONS or (form == "text" and self.path and lies_beside(path, self.path)):
             return write_guarded(path, data)
         with atomic_write(path) as file:
@@ -102,9 +117,39 @@ def as_draft(result: Transcription, path: PathLike, level: str = "words") -> Dra
     )
 
 
-def rendered(result: Transcription, form: str, path: PathLike, tier: str = "words") -> bytes:
+class Template(NamedTuple):
+    """An ELAN template, and the tiers in it that get the text."""
+
+    path: Path
+    tiers: list[str]
+
+    @classmethod
+    def read(
+        cls, path: PathLike, patterns: Sequence[str] = (), preferred: Sequence[str] = ()
+    ) -> "Template":
+        """Check a template, and choose its tiers."""
+        return cls(path := Path(path).expanduser(), template_tiers(path, patterns, preferred))
+
+
+def tier_patterns(tiers: str | Sequence[str] | None) -> list[str]:
+    """Return the argument ``tiers`` as a list."""
+    return [tiers] if isinstance(tiers, str) else list(map(str, () if tiers is None else tiers))
+
+
+def rendered(
+    result: Transcription,
+    form: str,
+    path: PathLike,
+    tier: str = "words",
+    template: Template | None = None,
+) -> bytes:
     """Return the file that is to lie at ``path``. ``tier`` is what CTM lists."""
-    return WRITERS[form](as_draft(result, path, tier)).encode(errors="backslashreplace")
+    draft = as_draft(result, path, tier)
+    if template is None:
+        return WRITERS[form](draft).encode(errors="backslashreplace")
+    if form != "eaf":
+        raise ValueError(f"A template is for ELAN files, so {path} must end in .eaf.")
+    return draft_in_template(draft, *template).encode()
 
 
 def phrase_of(words: Sequence[Segment], start: float, end: float, **more: Any) -> Phrase:
@@ -127,6 +172,7 @@ def phrases_in(result: Hypothesis | Alignment, source: Utterance) -> list[Phrase
             phones=shifted(phrase.phones, offset),
             speaker=speaker,
             channel=source.channel,
+            is_unchecked=isinstance(result, Hypothesis),
         )  # type: ignore[call-arg,misc]
         for phrase in getattr(result, "segments", ()) or [whole]
         if phrase.words

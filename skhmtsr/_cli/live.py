@@ -60,7 +60,7 @@ def _chunks(source: Any, rate: int) -> Iterator[Array]:
 
 
 def _phrase(words: Words) -> Phrase:
-    return phrase_of(words, words[0].start, words[-1].end)
+    return phrase_of(words, words[0].start, words[-1].end, is_unchecked=True)
 
 
 def _line(words: Words, form: str) -> str:

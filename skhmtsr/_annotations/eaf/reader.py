@@ -9,12 +9,14 @@ import math
 import os
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
 from skhmtsr._annotations.records import Annotation, Interval, Media, Tier
+from skhmtsr._annotations.unchecked import with_unchecked
 from skhmtsr._data.text import nfc, read_text
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
@@ -23,7 +25,7 @@ DIGEST = re.compile(rb'(?<=<PROPERTY NAME="skhmtsr.digest">)[0-9a-f]+')
 
 
 @dataclass(eq=False)
-class _Node:
+class Node:
     """One annotation: between two time slots, or else under the annotation that it refers to."""
 
     id: str
@@ -35,17 +37,17 @@ class _Node:
     text: str = ""
 
 
-class _Document:
+class Document:
     """Collects the elements as the parser meets them."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.slots: dict[str | None, float | None] = {}
         self.media: list[Media] = []
-        self.tiers: list[tuple[dict[str, str], list[_Node]]] = []
+        self.tiers: list[tuple[dict[str, str], list[Node]]] = []
         self.types: dict[str, dict[str, str]] = {}
-        self.nodes: dict[str | None, _Node] = {}
-        self._node: _Node | None = None
+        self.nodes: dict[str | None, Node] = {}
+        self._node: Node | None = None
         self._text: list[str] | None = None
         self._parser = expat.ParserCreate()
 
@@ -97,7 +99,7 @@ class _Document:
         elif tag in ("ALIGNABLE_ANNOTATION", "REF_ANNOTATION") and self.tiers:
             slots = get("TIME_SLOT_REF1"), get("TIME_SLOT_REF2")
             parent = get("ANNOTATION_REF", "") if tag == "REF_ANNOTATION" else None
-            node = _Node(get("ANNOTATION_ID", ""), line, *slots, parent, get("PREVIOUS_ANNOTATION"))
+            node = Node(get("ANNOTATION_ID", ""), line, *slots, parent, get("PREVIOUS_ANNOTATION"))
             self._node = self.nodes[node.id] = node
             self.tiers[-1][1].append(node)
         elif tag == "ANNOTATION_VALUE":
@@ -126,12 +128,12 @@ class _Document:
             self._text = None
 
 
-def _chained(nodes: list[_Node], following: dict[_Node, _Node]) -> list[list[_Node]]:
+def _chained(nodes: list[Node], following: dict[Node, Node]) -> list[list[Node]]:
     """Return the runs in which each node is followed by the next."""
-    later, seen, chains = set(following.values()), set[_Node](), []
+    later, seen, chains = set(following.values()), set[Node](), []
     for head in sorted(nodes, key=later.__contains__):  # only a circle starts at a later one
-        chain: list[_Node] = []
-        node: _Node | None = head
+        chain: list[Node] = []
+        node: Node | None = head
         while node and node not in seen:
             seen.add(node)
             chain.append(node)
@@ -141,13 +143,13 @@ def _chained(nodes: list[_Node], following: dict[_Node, _Node]) -> list[list[_No
     return chains
 
 
-class _Timeline:
+class Timeline:
     """Gives each annotation its span and its place among those that share the span."""
 
-    def __init__(self, document: _Document) -> None:
+    def __init__(self, document: Document) -> None:
         self._document = document
-        self._spans: dict[_Node, tuple[float, float]] = {}
-        self._ranks: dict[_Node, int] = {}
+        self._spans: dict[Node, tuple[float, float]] = {}
+        self._ranks: dict[Node, int] = {}
         for _, nodes in document.tiers:
             self._place([node for node in nodes if node.parent is None])
             referring = {node.id: node for node in nodes if node.parent is not None}
@@ -155,7 +157,7 @@ class _Timeline:
             for chain in _chained([n for n in nodes if n.parent is not None], following):
                 self._ranks.update((node, len(self._ranks)) for node in chain)
 
-    def _place(self, nodes: list[_Node]) -> None:
+    def _place(self, nodes: list[Node]) -> None:
         time = self._document.slots
         for node in nodes:
             if node.first not in time or node.last not in time:
@@ -166,7 +168,7 @@ class _Timeline:
         if all(time[chain[0].first] is not None for chain in chains):
             chains.sort(key=lambda chain: time[chain[0].first] or 0)
         ordered = [node for chain in chains for node in chain]
-        run, start = list[_Node](), 0.0
+        run, start = list[Node](), 0.0
         for i, node in enumerate(ordered):
             self._ranks[node] = len(self._ranks)
             if not run and (aligned := time[node.first]) is not None:
@@ -179,7 +181,7 @@ class _Timeline:
                 self._spans.update(dict.fromkeys(run, (start, end)))
                 run, start = [], end
 
-    def _lineage(self, node: _Node) -> list[_Node]:
+    def _lineage(self, node: Node) -> list[Node]:
         """Return the timed annotation above a node, and those down to the node."""
         lineage = [node]
         while lineage[0].parent is not None:
@@ -193,35 +195,43 @@ class _Timeline:
             lineage.insert(0, parent)
         return lineage
 
-    def intervals(self, nodes: list[_Node]) -> list[Interval]:
-        """Return a tier's annotations, joined where they share a span."""
+    def by_span(self, nodes: Iterable[Node]) -> dict[tuple[float, float], list[Node]]:
+        """Return a tier's annotations in order, together where they share a span."""
         groups = defaultdict(list)
         for node in nodes:
-            if node.text:
-                lineage = self._lineage(node)
-                groups[self._spans[lineage[0]]].append(([self._ranks[n] for n in lineage], node))
-        intervals = []
-        for span, group in sorted(groups.items()):
-            members = [node for _, node in sorted(group, key=lambda pair: pair[0])]
-            intervals.append(Interval(*span, " ".join(n.text for n in members), members[0].line))
-        return intervals
+            lineage = self._lineage(node)
+            groups[self._spans[lineage[0]]].append(([self._ranks[n] for n in lineage], node))
+        return {
+            span: [node for _, node in sorted(group, key=lambda pair: pair[0])]
+            for span, group in sorted(groups.items())
+        }
+
+    def intervals(self, nodes: list[Node]) -> list[Interval]:
+        """Return the text of a tier's annotations, joined where they share a span."""
+        return [
+            Interval(*span, " ".join(node.text for node in members), members[0].line)
+            for span, members in self.by_span(node for node in nodes if node.text).items()
+        ]
 
 
-def _text(path: Path, encoding: str | None) -> str:
+def declared_encoding(path: Path) -> str | None:
+    """Return the code page that an XML file names. Unicode is told by its bytes."""
     with open(path, "rb") as file:
         declared = _DECLARED.match(file.read(200))
-    name = declared[1].decode() if declared else "utf"
+    return declared[1].decode() if declared and declared[1][:3].lower() != b"utf" else None
+
+
+def xml_text(path: Path, encoding: str | None) -> str:
+    """Return the text of an XML file."""
     try:
-        return read_text(path, encoding if name.lower().startswith("utf") else name)
+        return read_text(path, declared_encoding(path) or encoding)
     except ValueError as error:
         raise error if str(path) in str(error) else ValueError(f"{path}: {error}") from None
 
 
-def read_eaf(path: Path, encoding: str | None) -> Annotation:
-    """Return an ELAN file's tiers, without their empty annotations, and its linked media."""
-    document = _Document(path)
-    document.parse(_text(path, encoding))
-    timeline, tiers = _Timeline(document), list[Tier]()
+def tiers_of(document: Document, timeline: Timeline) -> list[Tier]:
+    """Return every tier of a document, without its empty annotations."""
+    tiers = list[Tier]()
     for attributes, nodes in document.tiers:
         kind = attributes.get("LINGUISTIC_TYPE_REF", "")
         properties = document.types.get(kind, {})
@@ -242,9 +252,18 @@ def read_eaf(path: Path, encoding: str | None) -> Annotation:
             above = above.parent
         tier.parent = parent if above is None else None  # a tier cannot descend from itself
         tier.subdivides &= tier.parent is not None
-    is_recognised = any(tier.name.startswith("confidence") for tier in tiers)  # and not aligned
+    return tiers
+
+
+def read_eaf(path: Path, encoding: str | None) -> Annotation:
+    """Return an ELAN file's tiers, without their empty annotations, and its linked media."""
+    document = Document(path)
+    document.parse(xml_text(path, encoding))
+    tiers = tiers_of(document, Timeline(document))
+    # Drafts had no marks at first. Such a one has confidences, which an alignment lacks.
+    is_recognised = any(tier.name.startswith("confidence") for tier in tiers)
     is_draft = is_recognised and is_untouched_draft(path.read_bytes())
-    return Annotation(path, tiers, document.media, is_draft=is_draft)
+    return with_unchecked(Annotation(path, tiers, document.media, is_draft=is_draft))
 
 
 def digest(data: bytes) -> bytes:
@@ -253,8 +272,8 @@ def digest(data: bytes) -> bytes:
 
 def is_untouched_draft(data: bytes) -> bool:
     """Tell whether a file is one that ``draft_eaf`` made, and that nobody has edited since."""
-    found = DIGEST.search(data)
-    return found is not None and found[0] == digest(data)
+    match = DIGEST.search(data)
+    return match is not None and match[0] == digest(data)
 
 
 def linked_recordings(path: Path) -> list[Path]:

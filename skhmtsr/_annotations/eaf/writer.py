@@ -2,22 +2,31 @@
 
 import os
 import re
-import xml.etree.ElementTree as ET
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TypeVar
 
+from skhmtsr._annotations.blanks import tiers_to_fill
+from skhmtsr._annotations.drafting import by_tier, put_parts, put_phrase
+from skhmtsr._annotations.eaf.editor import EafEditor
 from skhmtsr._annotations.eaf.reader import DIGEST, digest
 from skhmtsr._annotations.records import Draft
-from skhmtsr._annotations.segments import Phrase, Segment, lanes, parts_of
+from skhmtsr._annotations.segments import MARKS, Segment, lanes, parts_of
+from skhmtsr._annotations.unchecked import mark_tiers
 
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_SCHEMA = {
-    "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",
-    "xsi:noNamespaceSchemaLocation": "http://www.mpi.nl/tools/elan/EAFv3.0.xsd",
-}
-_INCLUDED = {"STEREOTYPE": "Included_In", "DESCRIPTION": "Within the parent's time, gaps allowed"}
-_TYPES = {"utterance": {}, "part": {"CONSTRAINTS": "Included_In"}}
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+_BARE = f"""{_DECLARATION}<ANNOTATION_DOCUMENT AUTHOR="" DATE="" FORMAT="3.0" VERSION="3.0"
+    xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"
+    xsi:noNamespaceSchemaLocation="http://www.mpi.nl/tools/elan/EAFv3.0.xsd">
+    <HEADER MEDIA_FILE="" TIME_UNITS="milliseconds"/>
+    <TIME_ORDER/>
+</ANNOTATION_DOCUMENT>
+"""
+# What an .eaf that serves as a template says about its own recording.
+_CONTENT = ("MEDIA_DESCRIPTOR", "LINKED_FILE_DESCRIPTOR", "PROPERTY", "TIME_SLOT", "ANNOTATION")
+_OF_ONE_FILE = ("URN", "lastUsedAnnotationId", "skhmtsr.digest")
 # ELAN shows a waveform only for "audio/x-wav" and "audio/*", which all other sound gets.
 _MEDIA_TYPES = {
     "audio/x-wav": (".wav", ".bwf"),
@@ -26,6 +35,8 @@ _MEDIA_TYPES = {
     "video/quicktime": (".mov",),
     "video/*": (".avi", ".wmv", ".mkv", ".webm", ".3gp", ".3gpp", ".mts", ".m2ts", ".ogv"),
 }
+
+Part = TypeVar("Part", bound=Segment)
 
 
 def file_url(absolute: str) -> str:
@@ -46,73 +57,87 @@ def _media_link(media: str, folder: Path) -> dict[str, str]:
     return link | {"RELATIVE_MEDIA_URL": relative if relative[:3] == "../" else f"./{relative}"}
 
 
-class _Tiers:
-    """Tiers in the making, with the time slots that they will need."""
+def _empty(template: Path | None, media: str | None, folder: Path) -> str:
+    """Return a file with a template's tiers and types, no annotations, and a link to some media."""
+    editor = EafEditor.open(template, None) if template else EafEditor(Path(), _BARE)
+    for tier in mark_tiers(editor.tiers):
+        if all(other.parent is not tier for other in editor.tiers):
+            editor.remove_tier(tier)
+    root = editor.root
+    root.set("DATE", datetime.now(UTC).isoformat(timespec="seconds"))
+    if not (headers := root.all("HEADER")):
+        raise ValueError(f"{template} has no HEADER. Save it again in ELAN.")
+    (header := headers[0]).set("MEDIA_FILE", "")
+    kept = [p for p in header.all("PROPERTY") if p.attributes.get("NAME") not in _OF_ONE_FILE]
+    for parent in root.all("HEADER", "TIME_ORDER", "TIER"):
+        for child in parent.all(*_CONTENT):
+            child.is_removed = child not in kept
+    for links in root.all("REF_LINK_SET"):
+        links.is_removed = True
+    if media is not None:
+        first = next(iter(header.children), None)
+        header.add("MEDIA_DESCRIPTOR", _media_link(media, folder), before=first)
+    return editor.render().decode(editor.encoding)
 
-    def __init__(self) -> None:
-        self.elements: list[ET.Element] = []
-        self.slots: list[tuple[int, ET.Element, str]] = []
 
-    def tier(self, name: str, kind: str, parent: str | None, speaker: str | None) -> ET.Element:
-        given = {"PARENT_REF": parent, "PARTICIPANT": speaker}
-        attributes = {key: value for key, value in given.items() if value}
-        self.elements.append(ET.Element("TIER", attributes, TIER_ID=name, LINGUISTIC_TYPE_REF=kind))
-        return self.elements[-1]
+def _new(template: Path | None, media: str | None, folder: Path) -> EafEditor:
+    text = _empty(template, media, folder).removeprefix("\ufeff")
+    text = re.sub(r"\A\s*(<\?xml[^>]*>)?\s*", _DECLARATION, text)
+    return EafEditor(template or Path(), text, prefix="a")
 
-    def timed(
-        self, tier: ET.Element, segments: Iterable[Segment], low: int = 0, high: int = 2**32 - 1
-    ) -> list[tuple[int, int]]:
-        """Add segments one after another, within limits, and return their times. All are in ms."""
-        times = []
-        for segment in segments:
-            start = max(round(1000 * segment.start), low)
-            times.append((start, end := min(max(round(1000 * segment.end), start + 1), high)))
-            if end > start:
-                name, holder = f"a{len(self.slots) // 2 + 1}", ET.SubElement(tier, "ANNOTATION")
-                annotation = ET.SubElement(holder, "ALIGNABLE_ANNOTATION", ANNOTATION_ID=name)
-                ET.SubElement(annotation, "ANNOTATION_VALUE").text = segment.label
-                self.slots += [(start, annotation, "1"), (end, annotation, "2")]
-                low = end
-        return times
 
-    def lane(self, suffix: str, phrases: Sequence[Phrase]) -> None:
-        speaker = phrases[0].speaker if phrases else None
-        times = self.timed(self.tier(f"text{suffix}", "utterance", None, speaker), phrases)
-        for name, parts in parts_of(phrases).items():
-            tier = self.tier(f"{name}{suffix}", "part", f"text{suffix}", speaker)
-            for segments, limits in zip(parts, times, strict=True):
-                self.timed(tier, segments, *limits)
+def template_tiers(
+    template: Path, patterns: Sequence[str] = (), preferred: Sequence[str] = ()
+) -> list[str]:
+    """Return the names of the tiers in a template that are to get the text."""
+    if template.suffix.lower() not in (".etf", ".eaf"):
+        raise ValueError(f"A template is an ELAN file that ends in .etf or .eaf, not {template}.")
+    # The annotations of an .eaf tell more about its tiers than their names do.
+    editor = EafEditor.open(template, None)
+    return [tier.name for tier in tiers_to_fill(editor, patterns, preferred)]
 
-    def time_order(self) -> ET.Element:
-        order = ET.Element("TIME_ORDER")
-        for i, (time, annotation, end) in enumerate(sorted(self.slots, key=lambda s: s[0]), 1):
-            ET.SubElement(order, "TIME_SLOT", TIME_SLOT_ID=f"ts{i}", TIME_VALUE=str(time))
-            annotation.set(f"TIME_SLOT_REF{end}", f"ts{i}")
-        return order
+
+def _finished(editor: EafEditor) -> str:
+    """Return a new file, with the digest by which it is known until somebody edits it."""
+    header = editor.root.all("HEADER")[0]
+    header.add("PROPERTY", {"NAME": "lastUsedAnnotationId"}).set_text(str(editor.n_added))
+    header.add("PROPERTY", {"NAME": "skhmtsr.digest"}).set_text("0")
+    data = editor.render()
+    return DIGEST.sub(digest(data), data, count=1).decode()
+
+
+def _in_milliseconds(segments: Iterable[Part]) -> Iterator[Part]:
+    """Yield segments with ELAN's times, each with a length and after the one before."""
+    low = 0
+    for segment in segments:
+        start = max(round(1000 * segment.start), low)
+        low = max(round(1000 * segment.end), start + 1)
+        yield replace(segment, start=start / 1000, end=low / 1000)
+
+
+def draft_in_template(draft: Draft, template: Path, names: Sequence[str]) -> str:
+    """Return a new file with a template's tiers and types, and the text in the named tiers."""
+    editor = _new(template, draft.media, draft.target.parent)
+    tiers = [tier for tier in editor.tiers if tier.name in names]
+    for tier, phrases in by_tier(editor, tiers, draft.segments).items():
+        for phrase in _in_milliseconds(phrases):
+            put_phrase(editor, tier, phrase)
+    return _finished(editor)
 
 
 def draft_eaf(draft: Draft) -> str:
     """Return a new file in EAF 3.0."""
-    tiers = _Tiers()
-    for suffix, lane in lanes(draft.segments).items():
-        tiers.lane(suffix, lane)
+    editor = _new(None, draft.media, draft.target.parent)
+    for suffix, phrases in lanes(draft.segments).items():
+        speaker = phrases[0].speaker if phrases else None
+        tier = editor.add_tier(f"text{suffix}", speaker)
+        names = (name for name in parts_of(phrases) if name != MARKS)
+        parts = {name: editor.add_tier(f"{name}{suffix}", speaker, tier) for name in names}
+        for phrase in _in_milliseconds(phrases):
+            put_phrase(editor, tier, phrase)
+            put_parts(editor, parts, phrase)
     for name, segments in draft.passed_over.items():
-        tiers.timed(tiers.tier(name, "utterance", None, None), segments)
-    date = datetime.now(UTC).isoformat(timespec="seconds")
-    about = {"AUTHOR": "", "DATE": date, "FORMAT": "3.0", "VERSION": "3.0"}
-    root = ET.Element("ANNOTATION_DOCUMENT", about | _SCHEMA)
-    header = ET.SubElement(root, "HEADER", MEDIA_FILE="", TIME_UNITS="milliseconds")
-    if draft.media is not None:
-        ET.SubElement(header, "MEDIA_DESCRIPTOR", _media_link(draft.media, draft.target.parent))
-    last = str(len(tiers.slots) // 2)
-    ET.SubElement(header, "PROPERTY", NAME="lastUsedAnnotationId").text = last
-    ET.SubElement(header, "PROPERTY", NAME="skhmtsr.digest").text = "0"
-    root.extend([tiers.time_order(), *tiers.elements])
-    for name, more in _TYPES.items():
-        kind = {"LINGUISTIC_TYPE_ID": name, "GRAPHIC_REFERENCES": "false", "TIME_ALIGNABLE": "true"}
-        ET.SubElement(root, "LINGUISTIC_TYPE", kind | more)
-    ET.SubElement(root, "CONSTRAINT", _INCLUDED)
-    ET.indent(root, "    ")
-    text = f'<?xml version="1.0" encoding="UTF-8"?>\n{ET.tostring(root, encoding="unicode")}\n'
-    data = _NOT_XML.sub("\ufffd", text).encode()
-    return DIGEST.sub(digest(data), data, count=1).decode()
+        tier = editor.add_tier(name)
+        for segment in _in_milliseconds(segments):
+            editor.put(tier, segment.start, segment.end, segment.label)
+    return _finished(editor)

@@ -1,0 +1,202 @@
+"""Find the tiers and the segments of an annotation file that still wait for their text."""
+
+import bisect
+import contextlib
+import itertools
+import string
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from skhmtsr._annotations.drafting import Editor
+from skhmtsr._annotations.records import Interval, Tier
+from skhmtsr._annotations.spans import Span, covered, merged, shared
+from skhmtsr._annotations.tier_names import Role, role_of
+from skhmtsr._annotations.tiers import matching, speaker_of, speech_tiers, transcription_tiers
+from skhmtsr._annotations.unchecked import marks_name
+
+# In seconds.
+_LEAST_SPEECH = 0.15
+_LONGEST_AT_EDGE = 60.0  # an empty first or last interval beyond this is the unmarked rest
+_MOST_LISTED = 40
+
+
+def _top(tier: Tier) -> Tier:
+    return tier if tier.parent is None else _top(tier.parent)
+
+
+def _listing(editor: Editor) -> str:
+    tiers = editor.annotation.tiers[:_MOST_LISTED]
+    return "".join(f"\n  {tier.name} ({len(tier.intervals)} with text)" for tier in tiers)
+
+
+def _stand_ins(number: int, spans: Sequence[Span]) -> list[Interval]:
+    """Return text for empty segments, which reads like speech and like no other tier's text."""
+    own = "".join(string.ascii_lowercase[int(digit)] for digit in str(number))
+    words = (f"{own}x{''.join(w)}" for w in itertools.cycle(itertools.product("kmt", "aiu", "ns")))
+    return [Interval(*span, " ".join(itertools.islice(words, 4)), 0) for span in spans]
+
+
+def _as_if_filled(editor: Editor, spans_of: Callable[[Tier], Sequence[Span]]) -> list[Tier]:
+    """Return the tiers that training would take if the empty ones had text at some times."""
+    tiers = editor.annotation.tiers
+    twins = {
+        tier: replace(tier, intervals=tier.intervals or _stand_ins(i, spans_of(tier)))
+        for i, tier in enumerate(tiers)
+    }
+    for twin in twins.values():
+        twin.parent = twins.get(twin.parent) if twin.parent else None
+    try:
+        chosen = transcription_tiers(replace(editor.annotation, tiers=list(twins.values())))
+    except ValueError:
+        raise ValueError(
+            f"{editor.annotation.path}: several tiers could be the transcription. Name each "
+            "speaker's tier with --tier NAME, or tiers=[...] in Python; a * stands for any text. "
+            f"The tiers are:{_listing(editor)}"
+        ) from None
+    return [tier for tier in tiers if twins[tier] in chosen]
+
+
+def _guessed(editor: Editor) -> list[Tier]:
+    """Trust tiers that have segments, or a telling name, before those that are quite unused."""
+    tops = [tier for tier in editor.annotation.tiers if tier.parent is None]
+
+    def marked(tier: Tier) -> Sequence[Span]:
+        is_named = role_of(tier) is Role.TRANSCRIPTION
+        if editor.has_segments(tier) or (is_named and editor.has_segments(_top(tier))):
+            return editor.segments(tier)
+        return invented(tier) if is_named else []
+
+    def invented(tier: Tier) -> Sequence[Span]:
+        if editor.has_segments(top := _top(tier)):
+            return editor.segments(tier)
+        turn = tops.index(top) if top in tops else 0  # independent tiers take turns, after all else
+        return [(1e6 + 3 * k, 1e6 + 3 * k + 2) for k in range(turn, 4 * len(tops), len(tops))]
+
+    return _as_if_filled(editor, marked) or _as_if_filled(editor, invented)
+
+
+def _drafted_or_guessed(editor: Editor) -> list[Tier]:
+    names = {tier.name for tier in editor.tiers}
+    if not (drafted := [t for t in editor.annotation.tiers if marks_name(t.name) in names]):
+        return _guessed(editor)
+    with contextlib.suppress(ValueError):
+        if set(drafted) <= set(guessed := _guessed(editor)):
+            return guessed
+    return drafted
+
+
+def tiers_to_fill(
+    editor: Editor, patterns: Sequence[str] = (), preferred: Sequence[str] = ()
+) -> list[Tier]:
+    """Return the transcription tiers, even if they are empty.
+
+    ``patterns`` name them; one at least must match. ``preferred`` ones count where they match.
+    """
+    annotation = editor.annotation
+    named = {tier for pattern in patterns or preferred for tier in matching(annotation, pattern)}
+    if patterns and not named:
+        raise ValueError(
+            f"There is no tier {patterns[0]!r} in {annotation.path}. Choose from:{_listing(editor)}"
+        )
+    tiers = [tier for tier in annotation.tiers if tier in named] or _drafted_or_guessed(editor)
+    if not (tiers := [tier for tier in tiers if editor.holds_intervals(tier)]):
+        raise ValueError(
+            f"{annotation.path} has no tier that looks like a transcription. Name a tier of "
+            f"segments with --tier NAME, or tiers=[...] in Python:{_listing(editor)}"
+        )
+    return tiers
+
+
+class Coverage:
+    """Tells how many seconds of a stretch lie in some spans."""
+
+    def __init__(self, spans: Sequence[Sequence[float] | Interval] = ()) -> None:
+        self._spans = merged(spans)
+
+    def add(self, span: Span) -> None:
+        """Take in one more span."""
+        first = bisect.bisect_left(self._spans, span[0], key=lambda own: own[1])
+        last = bisect.bisect_right(self._spans, span[1], key=lambda own: own[0])
+        self._spans[first:last] = merged([*self._spans[first:last], span])
+
+    def parts(self, start: float, end: float) -> list[Span]:
+        """Return the covered parts of a stretch."""
+        first = bisect.bisect_right(self._spans, start, key=lambda own: own[1])
+        last = bisect.bisect_left(self._spans, end, key=lambda own: own[0])
+        return [(max(a, start), min(b, end)) for a, b in self._spans[first:last]]
+
+    def seconds(self, start: float, end: float) -> float:
+        """Return the length of the covered parts of a stretch."""
+        return sum(b - a for a, b in self.parts(start, end))
+
+
+def other_speakers(editor: Editor, tiers: Sequence[Tier]) -> list[Tier]:
+    """Return the tiers that are not to be filled, and hold what somebody else says."""
+    own = [interval for tier in tiers for interval in tier.intervals]
+    speakers, tops = {speaker_of(tier) for tier in tiers}, {_top(tier) for tier in tiers}
+    candidates = speech_tiers(editor.annotation)
+
+    def is_another(tier: Tier) -> bool:
+        if speaker_of(tier) and None not in speakers:
+            return speaker_of(tier) not in speakers
+        # Turns leave gaps for one another, while a translation covers what is being filled too.
+        is_apart = bool(own) and shared(own, tier.intervals) < covered(own) / 2
+        return tier in candidates and is_apart
+
+    others = (tier for tier in editor.annotation.tiers if _top(tier) not in tops)
+    return [tier for tier in others if is_another(tier)]
+
+
+def untranscribed_segments(editor: Editor, tier: Tier) -> list[Span]:
+    """Return a tier's segments that are empty, or whose text nobody has checked."""
+    checked = Coverage([interval for interval in tier.intervals if not interval.is_unchecked])
+    return [span for span in editor.segments(tier) if checked.seconds(*span) < 0.001]
+
+
+def _spoken_intervals(
+    editor: Editor, blanks: dict[Tier, list[Span]], speech: Coverage, longest: float
+) -> dict[Tier, list[Span]]:
+    """Tell a TextGrid's empty segments from its pauses, others' turns and unmarked stretches."""
+    speakers = [*blanks, *other_speakers(editor, list(blanks))]
+    taken = Coverage([interval for tier in speakers for interval in tier.intervals])
+    labelled = {i[:2] for t in editor.annotation.tiers if t not in speakers for i in t.intervals}
+    drafted = {tier: {interval[:2] for interval in tier.intervals} for tier in blanks}
+    kept: dict[Tier, list[Span]] = {tier: [] for tier in blanks}
+    # The gap between two turns is longer than the other speaker's turn in it.
+    candidates = [(span, tier) for tier, spans in blanks.items() for span in spans]
+    for span, tier in sorted(candidates, key=lambda pair: pair[0][1] - pair[0][0]):
+        length, spoken = span[1] - span[0], speech.parts(*span)
+        total = sum(end - start for start, end in spoken)
+        free = total - sum(taken.seconds(*part) for part in spoken)
+        is_at_edge = span[0] <= editor.extent[0] or span[1] >= editor.extent[1]
+        is_marked = editor.has_segments(tier) and length <= (
+            min(longest, _LONGEST_AT_EDGE) if is_at_edge else longest
+        )
+        least = 0.01 if span in labelled else min(_LEAST_SPEECH, length / 2)
+        is_segment = (is_marked or span in labelled) and free >= max(total / 2, least)
+        if is_segment or span in drafted[tier]:
+            kept[tier].append(span)
+            taken.add(span)
+    return {tier: sorted(spans) for tier, spans in kept.items()}
+
+
+def segments_to_fill(
+    editor: Editor, tiers: Sequence[Tier], speech: Callable[[], Coverage], longest: float
+) -> dict[Tier, list[Span]]:
+    """Return each tier's segments to draft.
+
+    Praat marks a pause and an untranscribed segment alike, so for a TextGrid ``speech`` is asked,
+    and an empty interval that is longer than ``longest`` seconds is no segment.
+    """
+    blanks = {tier: untranscribed_segments(editor, tier) for tier in tiers}
+    if editor.gaps_are_segments and any(blanks.values()):
+        return _spoken_intervals(editor, blanks, speech(), longest)
+    return blanks
+
+
+def marked_spans(editor: Editor, blanks: dict[Tier, list[Span]]) -> dict[Tier, list[Span]]:
+    """Return where each speaker's tier has segments, with or without text."""
+    tiers = [*blanks, *other_speakers(editor, list(blanks))]
+    if editor.gaps_are_segments:
+        return {tier: [i[:2] for i in tier.intervals] + blanks.get(tier, []) for tier in tiers}
+    return {tier: editor.segments(_top(tier)) for tier in tiers}
