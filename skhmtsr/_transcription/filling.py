@@ -1,0 +1,222 @@
+"""``fill``: drafts in the user's own ELAN or Praat file."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from skhmtsr._annotations.blanks import Coverage
+from skhmtsr._annotations.drafting import Editor, by_tier, part_tiers, put_parts, put_phrase
+from skhmtsr._annotations.guard import refuse_inputs, write_guarded
+from skhmtsr._annotations.records import Tier
+from skhmtsr._annotations.segments import Phrase, Segment, shifted
+from skhmtsr._annotations.spans import Span
+from skhmtsr._annotations.transcription import phrase_of, tier_patterns
+from skhmtsr._data.receipts import Receipt, path_checksum
+from skhmtsr._data.text import PathLike
+from skhmtsr._data.utterance import Utterance
+from skhmtsr._estimators.base.fitted import FittedModel, unwrap
+from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths, name_of
+from skhmtsr._transcription.marked import MarkedRecording
+from skhmtsr._transcription.speech import Progress, length, portions, speech_in, terminal_progress
+
+LONGEST_UNCUT = 60.0  # seconds
+
+
+@dataclass(frozen=True, repr=False)
+class FilledAnnotation:
+    """A copy of an ELAN or Praat file with drafts in it.
+
+    Attributes
+    ----------
+    segments : dict
+        For the name of each transcription tier, the drafted segments as a tuple of ``Phrase``, in
+        the annotation file's times.
+    n_added : int
+        How many of them are new segments.
+    n_without_words : int
+        How many marked segments stay as they were, since no word was recognised in them.
+    path, recording : str
+        The annotation file that was filled, and its audio file.
+    """
+
+    segments: dict[str, tuple[Phrase, ...]]
+    n_added: int
+    n_without_words: int
+    path: str
+    recording: str
+    data: bytes = field(repr=False)
+
+    @property
+    def n_drafted(self) -> int:
+        """The number of segments that got text."""
+        return sum(map(len, self.segments.values()))
+
+    def __repr__(self) -> str:
+        return f"<FilledAnnotation of {Path(self.path).name}: {self.n_drafted} segments drafted>"
+
+    def write(self, path: PathLike) -> None:
+        """Write the copy, in the format of the original.
+
+        Parameters
+        ----------
+        path : path
+            Any name but the original's, with the same suffix.
+
+        Raises
+        ------
+        FileExistsError
+            Rather than replace a file. An earlier copy of the same original is replaced as long
+            as nobody has edited it.
+        """
+        check_copy_name(self.path, path)
+        refuse_inputs(path, [self.path, self.recording])
+        write_guarded(path, self.data, Receipt(original=path_checksum(self.path)))
+
+
+def check_copy_name(original: PathLike, path: PathLike) -> None:
+    """Refuse a name that promises another format than the original's."""
+    if Path(path).suffix.lower() != (suffix := Path(original).suffix).lower():
+        raise ValueError(f"A filled copy of {original} must end in {suffix}, unlike {path}.")
+
+
+def _recognise(
+    model: FittedModel,
+    marked: MarkedRecording,
+    segments: Sequence[tuple[Span, str | None]],
+    progress: Progress,
+    lengths: dict[str, float],
+) -> list[Phrase]:
+    """Return a phrase for each span with its speaker. A long one is recognised in parts."""
+    name, parts = name_of(marked.recording), list[tuple[Utterance, int]]()
+    for i, (span, speaker) in enumerate(segments):
+        whole = marked.utterance(span, name if speaker is None else speaker)
+        is_long = length(whole) > LONGEST_UNCUT
+        parts += ((p, i) for p in (speech_in(whole, progress, **lengths)[0] if is_long else [whole]))
+    parts.sort(key=lambda pair: pair[0].start or 0.0)
+    is_named = any(speaker is not None for _, speaker in segments)
+    recording = replace(marked.recording, speaker=name if is_named else None)
+    batches = portions(recording, [part for part, _ in parts], "Recognising", progress)
+    hypotheses = [hypothesis for batch in batches for hypothesis in model.decode(batch)]
+    words = [list[Segment]() for _ in segments]
+    for (part, i), hypothesis in zip(parts, hypotheses, strict=True):
+        words[i] += shifted(hypothesis.words, (part.start or 0.0) - marked.offset)
+    return [
+        phrase_of(own, *span, speaker=speaker, is_unchecked=True)
+        for own, (span, speaker) in zip(words, segments, strict=True)
+    ]
+
+
+def _write(editor: Editor, tier: Tier, phrases: Sequence[Phrase]) -> None:
+    """Write a tier's drafts. In a draft of ours, the words under them are renewed too."""
+    parts = part_tiers(editor, tier)
+    corrected = Coverage([i for i in parts["words"].intervals if not i.is_unchecked] if parts else [])
+    for phrase in phrases:
+        put_phrase(editor, tier, phrase)
+        if not corrected.seconds(phrase.start, phrase.end):
+            for part in parts.values():
+                editor.clear(part, phrase.start, phrase.end)
+            put_parts(editor, parts, phrase)
+
+
+def fill_marked(
+    model: FittedModel,
+    marked: MarkedRecording,
+    progress: Progress,
+    *,
+    add_segments: bool = False,
+    **lengths: float,
+) -> FilledAnnotation:
+    """Draft the empty and the unchecked segments, and perhaps the speech outside all segments."""
+    blanks = marked.blanks(lengths.get("max_length", MAX_LENGTH) if add_segments else math.inf)
+    segments = [(span, marked.speaker(tier)) for tier, spans in blanks.items() for span in spans]
+    n_marked = len(segments)
+    if add_segments:
+        segments += ((span, None) for span in marked.unmarked(blanks, progress, **lengths))
+    phrases = _recognise(model, marked, segments, progress, lengths)
+    drafts, each = dict[Tier, list[Phrase]](), iter(phrases)
+    for tier, spans in blanks.items():
+        drafts[tier] = [phrase for _, phrase in zip(spans, each, strict=False) if phrase.words]
+    added = [phrase for phrase in phrases[n_marked:] if phrase.words]
+    for tier, own in by_tier(marked.editor, marked.tiers, added).items():
+        drafts[tier] = sorted([*drafts.get(tier, ()), *own], key=lambda phrase: phrase.start)
+    for tier, own in drafts.items():
+        _write(marked.editor, tier, own)
+    if not add_segments and not any(map(marked.editor.segments, marked.tiers)):
+        pass
+    return FilledAnnotation(
+        {tier.name: tuple(own) for tier, own in drafts.items()},
+        len(added),
+        sum(not phrase.words for phrase in phrases[:n_marked]),
+        str(marked.path.absolute()),
+        marked.recording.data,
+        marked.editor.render(),
+    )
+
+
+def fill(
+    model: Any,
+    annotation_file: PathLike,
+    *,
+    tiers: str | Sequence[str] | None = None,
+    add_segments: bool = False,
+    recording: PathLike | None = None,
+    encoding: str | None = None,
+    min_pause: float = MIN_PAUSE,
+    max_length: float = MAX_LENGTH,
+) -> FilledAnnotation:
+    """Draft the empty segments of an ELAN or Praat file, in its own tiers.
+
+    Segments that hold an earlier draft are drafted again. A person's text is never changed, and
+    neither is anything else in the file. Each draft gets a mark on a new tier, such as
+    ``unchecked-tx``, and is no transcript for :func:`~skhmtsr.datasets.load_corpus` until somebody
+    changes its text, deletes its mark or calls :func:`confirm`.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model that takes audio, such as the Pipeline of :func:`make_recognizer`.
+    annotation_file : path
+        An ``.eaf`` file or a TextGrid. In a TextGrid, an empty interval is drafted if it holds
+        speech that is not another speaker's.
+    tiers : str or list of str, optional
+        The transcription tiers; ``*`` stands for any text. By default they are chosen as
+        ``load_corpus`` will choose them once they have text.
+    add_segments : bool, default=False
+        Whether to add segments for the speech where nothing is marked.
+    recording : path, optional
+        The audio file. By default it is the one that the file links, or that has its name.
+    encoding : str, optional
+        The code page of a file that is not Unicode.
+    min_pause, max_length : float
+        For new segments, as in :func:`segment`.
+
+    Returns
+    -------
+    FilledAnnotation
+        With ``write(path)``. The original is never changed.
+    """
+    check_lengths(min_pause, max_length)
+    if (fitted := unwrap(model)).extractor is None:
+        raise TypeError(
+            "fill needs a model that takes audio: a Pipeline that starts with MFCCExtractor or "
+            "PretrainedEncoder."
+        )
+    marked = MarkedRecording(
+        annotation_file, tier_patterns(tiers), recording=recording, encoding=encoding
+    )
+    lengths = {"min_pause": min_pause, "max_length": max_length}
+    filled = fill_marked(fitted, marked, terminal_progress, add_segments=add_segments, **lengths)
+    if not (filled.n_drafted or filled.n_without_words or add_segments):
+        warnings.warn(describe_nothing_to_fill(filled), stacklevel=2)
+    return filled
+
+
+def describe_nothing_to_fill(filled: FilledAnnotation) -> str:
+    """Say that a file has no segment that waits for text."""
+    return (
+        f"{filled.path} has no empty or unchecked segment on {', '.join(filled.segments)}. To "
+        "draft speech where nothing is marked, give --add-segments, or add_segments=True in Python."
+    )
