@@ -1,23 +1,20 @@
 """Open the user's own annotation file for changes, and confirm the drafts in it."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from skhmtsr._annotations.drafting import Editor, part_tiers
 from skhmtsr._annotations.eaf.editor import EafEditor
-from skhmtsr._annotations.records import Tier
-from skhmtsr._annotations.segments import Phrase, lanes, mark_of, parts_of
 from skhmtsr._annotations.textgrid_editor import TextGridEditor
-from skhmtsr._annotations.tier_names import speaker_in_name
-from skhmtsr._annotations.tiers import speaker_of
 from skhmtsr._annotations.unchecked import is_mark, mark_tiers
 from skhmtsr._data.atomic import atomic_write
-from skhmtsr._data.finder import name_key
 from skhmtsr._data.text import PathLike
 
-_EDITORS: dict[str, Callable[[Path, str | None], Editor]] = {".eaf": EafEditor.open, ".textgrid": TextGridEditor}
+_EDITORS: dict[str, Callable[[Path, str | None], Editor]] = {
+    ".eaf": EafEditor.open,
+    ".textgrid": TextGridEditor,
+}
 
 
 def is_editable(path: PathLike) -> bool:

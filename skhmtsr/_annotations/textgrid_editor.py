@@ -29,7 +29,7 @@ class _Interval:
 
 @dataclass
 class _Row:
-    """A tier's text in the file: from ``first`` to ``last``, with its intervals from ``size`` on."""
+    """A tier in the file: from ``first`` to ``last``, with its intervals from ``size`` on."""
 
     first: int = 0
     size: int | None = None  # None for a new tier
@@ -91,7 +91,9 @@ class TextGridEditor:
             last = token.end(str(token.lastgroup)) + 1
             if has_intervals:
                 place = token.start(), last
-                row.intervals.append(_Interval(times[0], times[1], self._text[slice(*place)], place))
+                row.intervals.append(
+                    _Interval(times[0], times[1], self._text[slice(*place)], place)
+                )
                 tier.intervals += [Interval(times[0], times[1], text, 0)] * bool(text)
         row.intervals.sort(key=lambda interval: (interval.start, interval.end))
         tier.intervals.sort(key=lambda interval: interval[:2])
@@ -210,6 +212,8 @@ class TextGridEditor:
         try:
             return text.encode(self._encoding)
         except UnicodeEncodeError:
-            message = f"{self._encoding} lacks letters of the draft, so the copy of {self._path} is "
+            message = (
+                f"{self._encoding} lacks letters of the draft, so the copy of {self._path} is "
+            )
             warnings.warn(f"{message}in UTF-16, as Praat would save it.", stacklevel=2)
             return f"\ufeff{text}".encode("utf-16-be", "replace")

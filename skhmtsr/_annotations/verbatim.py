@@ -99,7 +99,7 @@ class Element:
         self._open()
         if not self.children and not self.tail:
             self.tail = indent
-        (self._added if before is None else before._earlier).append(child)  # noqa: SLF001 (a sibling)
+        (self._added if before is None else before._earlier).append(child)
         return child
 
     def _parts(self) -> Iterator["str | Element"]:
@@ -121,7 +121,7 @@ class Element:
             elif isinstance(part, str):
                 pieces.append(part)
             else:
-                stack.append(part._parts())  # noqa: SLF001 (a descendant)
+                stack.append(part._parts())
         return "".join(pieces)
 
 

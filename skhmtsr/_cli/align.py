@@ -104,6 +104,7 @@ def _align_whole(model: FittedModel, console: Console, item: Item) -> Alignment:
 def run(options: argparse.Namespace, console: Console) -> int:
     """Align each recording with its transcript."""
     level = next((name for name in reversed(options.tier) if name in _LEVELS), "words")
+    options.level = level  # which the output depends on
     options.tier = [name for name in options.tier if name not in _LEVELS]
     form = chosen_format(options, "textgrid")
     by_recording = options.by_recording or form in ("eaf", "srt", "vtt")

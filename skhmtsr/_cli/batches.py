@@ -7,22 +7,14 @@ from typing import Any
 
 from skhmtsr._cli.console import AlreadyReported, Console, one_line
 from skhmtsr._cli.inputs import Item
-from skhmtsr._core.parallel import split_by_size
+from skhmtsr._data.batches import speaker_batches
 from skhmtsr._data.items import by_speaker
 from skhmtsr._data.utterance import Utterance
 
-_BATCH = 256
 _BATCH_SECONDS = 1800
 
 Batch = dict[int, Item]
 Work = Callable[[list[Utterance], list[Any]], Sequence[Any]]
-
-
-def speaker_batches(utterances: Sequence[Utterance]) -> Iterator[list[int]]:
-    """Yield positions, keeping each speaker whole: normalisation and adaptation pool over them."""
-    groups = sorted(members for _, members in by_speaker(utterances))
-    for part in split_by_size(map(len, groups), _BATCH):
-        yield sorted(i for group in part for i in groups[group])
 
 
 def _bounded(utterances: Sequence[Utterance]) -> Iterator[list[int]]:

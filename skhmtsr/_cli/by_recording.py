@@ -2,19 +2,22 @@
 
 import argparse
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from skhmtsr._annotations.ctm import draft_ctm
+from skhmtsr._annotations.editing import is_editable
 from skhmtsr._annotations.folder import OutputFolder
 from skhmtsr._annotations.formats import ANNOTATIONS, SUFFIXES
 from skhmtsr._annotations.guard import write_guarded
 from skhmtsr._annotations.json_output import draft_record
 from skhmtsr._annotations.segments import distinct_fields
 from skhmtsr._annotations.transcription import (
+    Template,
     Transcription,
     as_draft,
     joined,
+    lies_beside,
     rendered,
 )
 from skhmtsr._audio.files import audio_duration
@@ -30,8 +33,15 @@ from skhmtsr._cli.outputs import (
     run_checksum,
 )
 from skhmtsr._data.receipts import checksum
+from skhmtsr._data.text import PathLike
 
 Recordings = dict[str, list[Item]]
+Render = Callable[[Transcription, PathLike], bytes]
+
+HOW_TO_CHECK = (
+    "Training uses a drafted segment once you have changed its text. If one is right as it is, "
+    "delete its mark on the 'unchecked' tier; 'skhmtsr confirm FILE' does that for a whole file."
+)
 
 
 def _grouped(items: Sequence[Item]) -> Recordings:
@@ -65,8 +75,20 @@ def report_left_out(folder: OutputFolder, console: Console) -> None:
         console.warning(folder.describe_protected())
 
 
+def _advise(result: Transcription, form: str, path: PathLike, console: Console) -> None:
+    if not any(phrase.is_unchecked for phrase in result.segments):
+        return
+    if is_editable(f"a{SUFFIXES[form]}"):
+        console.advice(HOW_TO_CHECK)
+    elif form in (*ANNOTATIONS, "text") and result.path and lies_beside(path, result.path):
+        console.warning(
+            f"A {SUFFIXES[form]} file cannot record that nobody has checked its text, so beside "
+            "its recording, training takes it for a transcript. An .eaf or a TextGrid can."
+        )
+
+
 def _to_folder(
-    job: Job, recordings: Recordings, form: str, tier: str, options: argparse.Namespace
+    job: Job, recordings: Recordings, form: str, render: Render, options: argparse.Namespace
 ) -> None:
     folder, n_written = OutputFolder(options.output, SUFFIXES[form], restart=options.restart), 0
     pending = {
@@ -75,14 +97,15 @@ def _to_folder(
         if folder.claim(
             name,
             items[0].audio.data,
-            checksum(form, tier, run_checksum(options, items)),
+            checksum(form, run_checksum(options, items)),
             inputs=[item.source for item in items],
         )
     }
     report_left_out(folder, job.console)
     for result in _transcriptions(job, pending) if pending else ():
         name = str(result.id)
-        folder.write(name, rendered(result, form, folder.paths[name], tier))
+        folder.write(name, render(result, folder.paths[name]))
+        _advise(result, form, folder.paths[name], job.console)
         n_written += 1
     job.console.note(f"Wrote {count(n_written, 'file')} to {folder.path}")
 
@@ -116,12 +139,21 @@ def goes_to_folder(options: argparse.Namespace) -> bool:
 
 
 def write_by_recording(
-    job: Job, items: Sequence[Item], form: str, options: argparse.Namespace, tier: str = "words"
+    job: Job,
+    items: Sequence[Item],
+    form: str,
+    options: argparse.Namespace,
+    tier: str = "words",
+    template: Template | None = None,
 ) -> None:
     """Write a file for each recording in a folder, one recording's file, or one list of all."""
     recordings, console, path = _grouped(items), job.console, options.output
+
+    def render(result: Transcription, place: PathLike) -> bytes:
+        return rendered(result, form, place, tier, template)
+
     if goes_to_folder(options):
-        return _to_folder(job, recordings, form, tier, options)
+        return _to_folder(job, recordings, form, render, options)
     guard_output(path, options, items)
     is_named = path not in (None, "-") and len(options.inputs) == 1
     is_lone = is_named and items[0].audio.data == str(Path(options.inputs[0]).absolute())
@@ -135,10 +167,11 @@ def write_by_recording(
     for result in _transcriptions(job, recordings):
         if path in (None, "-"):
             with opened(None) as write:
-                write(rendered(result, form, "stdout", tier).decode())
+                write(render(result, "stdout").decode())
         else:
-            write_guarded(path, rendered(result, form, path, tier))
+            write_guarded(path, render(result, path))
             _report(result, path, console)
+            _advise(result, form, path, console)
 
 
 def _report(result: Transcription, path: str, console: Console) -> None:

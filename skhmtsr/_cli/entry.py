@@ -21,6 +21,7 @@ _COMMANDS = {
     "check": "List a corpus's problems before training on it.",
     "train": "Train a recogniser on recordings and their transcripts.",
     "transcribe": "Recognise the words in recordings.",
+    "confirm": "Mark drafted segments as checked, so that training uses them.",
     "align": "Find where the words and phones of known transcripts lie.",
     "adapt": "Adapt a model to new speakers.",
     "evaluate": "Count a model's word and character errors on a corpus.",

@@ -4,22 +4,19 @@ import argparse
 import itertools
 import os
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from skhmtsr._annotations.editing import is_editable
 from skhmtsr._annotations.folder import OutputFolder
 from skhmtsr._annotations.formats import read_annotation
 from skhmtsr._annotations.guard import guard, may_replace
 from skhmtsr._annotations.pairing import pair_of
-from skhmtsr._audio.suffixes import is_recording
-from skhmtsr._cli.by_recording import goes_to_folder, report_left_out
+from skhmtsr._cli.annotated import annotation_files, pairing
+from skhmtsr._cli.by_recording import HOW_TO_CHECK, goes_to_folder, report_left_out
 from skhmtsr._cli.console import Console, count, one_line
 from skhmtsr._cli.inputs import Item
 from skhmtsr._cli.models import open_model, try_out
 from skhmtsr._cli.outputs import input_files, run_checksum
-from skhmtsr._data.finder import FileFinder, all_files
 from skhmtsr._data.receipts import Receipt, checksum, content_checksum, path_checksum, receipt_of
 from skhmtsr._transcription.filling import (
     FilledAnnotation,
@@ -30,36 +27,26 @@ from skhmtsr._transcription.filling import (
 from skhmtsr._transcription.marked import MarkedRecording
 
 
-def annotation_files(name: str) -> Iterator[tuple[Path, Path | None]]:
-    """Yield the ELAN and Praat files that an input stands for, with any recording that it names."""
-    path = Path(name).expanduser()
-    if path.is_dir():
-        yield from ((file, None) for file in all_files(path) if is_editable(file))
-    elif is_editable(path):
-        yield path, None
-    elif is_recording(path):
-        if beside := FileFinder(path.parent).find(path.stem, (".eaf", ".textgrid")):
-            yield beside, path
-
-
 def _is_idle_copy(path: Path, originals: set[str]) -> bool:
     """Tell a copy that an earlier run made of another input, and that nobody has worked on."""
     old = receipt_of(path)
     return old is not None and old.original in originals and old.content == content_checksum(path)
 
 
-def _sources(options: argparse.Namespace) -> list[tuple[Path, Path | None]]:
-    sources: dict[Path, Path | None] = {}
+def _sources(options: argparse.Namespace) -> dict[Path, dict[str, Any]]:
+    """Return the files to fill, each with the ways to its recording."""
+    sources: dict[Path, dict[str, Any]] = {}
     for name in options.inputs:
         if not (own := dict(annotation_files(name))):
             os.stat(name)  # a mistyped name is the likelier cause
             raise ValueError(
-                f"--fill needs an ELAN .eaf file or a Praat TextGrid, and {name} is none and has "
-                "none. For a new draft with your project's tiers, give --template instead."
+                f"--fill needs an ELAN .eaf file or a Praat TextGrid, and found none for {name}. "
+                "For a new draft with your project's tiers, give --template instead."
             )
-        sources |= own
+        pair = pairing(name)
+        sources |= {path: {"recording": audio, "pair_of": pair} for path, audio in own.items()}
     originals = set(map(path_checksum, sources))
-    return [pair for pair in sources.items() if not _is_idle_copy(pair[0], originals)]
+    return {path: ways for path, ways in sources.items() if not _is_idle_copy(path, originals)}
 
 
 def _beside(path: Path) -> Path:
@@ -90,12 +77,6 @@ def _report(filled: FilledAnnotation, path: Path, options: Any, console: Console
         )
 
 
-HOW_TO_CHECK = (
-    "Training uses a drafted segment once you have changed its text. If one is right as it is, "
-    "delete its mark on the 'unchecked' tier; 'skhmtsr confirm FILE' does that for a whole file."
-)
-
-
 def run_fill(options: argparse.Namespace, settings: dict[str, Any], console: Console) -> int:
     """Fill each annotation file. A bad one costs only itself."""
     if options.output == "-" or options.format or options.template or options.n_best != 1:
@@ -108,15 +89,15 @@ def run_fill(options: argparse.Namespace, settings: dict[str, Any], console: Con
     if folder is None and output is not None:
         if len(sources) > 1:
             raise ValueError(f"There are {len(sources)} files to fill. Give -o a folder.")
-        check_copy_name(sources[0][0], output)
+        check_copy_name(next(iter(sources)), output)
     model, n_failed = open_model(options), 0
     try_out(model)
     preferred = getattr(options, "known_tiers", ())
-    inputs = [*input_files(options), *(path for path, _ in sources)]
-    for path, recording in sources:
+    inputs = [*input_files(options), *sources]
+    for path, ways in sources.items():
         try:
             marked = MarkedRecording(
-                path, options.tier, preferred, recording=recording, encoding=options.encoding
+                path, options.tier, preferred, encoding=options.encoding, **ways
             )
             if folder is None:
                 target = _beside(path) if output is None else Path(output)
@@ -129,7 +110,9 @@ def run_fill(options: argparse.Namespace, settings: dict[str, Any], console: Con
                     continue
                 target = folder.paths[key]
             progress = console.timed(path.name)
-            filled = fill_marked(model, marked, progress, add_segments=options.add_segments, **settings)
+            filled = fill_marked(
+                model, marked, progress, add_segments=options.add_segments, **settings
+            )
             filled.write(target) if folder is None else folder.write(str(path), filled.data)
             _report(filled, target, options, console)
         except (ValueError, OSError) as error:

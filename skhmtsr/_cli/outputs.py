@@ -39,6 +39,12 @@ def option_files(options: argparse.Namespace) -> list[str]:
     return [name for names in given for name in ([names] if isinstance(names, str) else names)]
 
 
+def input_files(options: argparse.Namespace, *, with_model: bool = True) -> list[Any]:
+    """Return all the files and folders that a command names in order to read them."""
+    model = getattr(options, "model", None) if with_model else None
+    return [*getattr(options, "inputs", ()), *option_files(options), model]
+
+
 def guard_output(
     path: str | None,
     options: argparse.Namespace,
@@ -53,8 +59,7 @@ def guard_output(
     ``replaces_model`` an earlier model may be there, and with ``in_place`` even ``options.model``.
     """
     if path not in (None, "-"):
-        inputs = [*getattr(options, "inputs", ()), *option_files(options)]
-        inputs += [None if in_place else getattr(options, "model", None)]
+        inputs = input_files(options, with_model=not in_place)
         inputs += [name for item in items for name in (item.audio.data, item.source)]
         guard(str(path), inputs, replaces_model=replaces_model)
 

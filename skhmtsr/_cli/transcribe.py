@@ -8,11 +8,14 @@ from typing import Any
 
 from skhmtsr._annotations.formats import ANNOTATIONS
 from skhmtsr._annotations.results import Hypothesis
+from skhmtsr._annotations.transcription import Template
+from skhmtsr._cli.annotated import segments_to_recognise
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.by_recording import goes_to_folder, write_by_recording
 from skhmtsr._cli.checkpoints import resumable
 from skhmtsr._cli.console import Console
-from skhmtsr._cli.inputs import Item, add_inputs, read_inputs
+from skhmtsr._cli.fill import run_fill
+from skhmtsr._cli.inputs import Item, add_inputs
 from skhmtsr._cli.models import add_language, open_model, try_out
 from skhmtsr._cli.outputs import (
     add_output,
@@ -22,9 +25,8 @@ from skhmtsr._cli.outputs import (
     write_results,
 )
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths
+from skhmtsr._transcription.filling import LONGEST_UNCUT
 from skhmtsr._transcription.recordings import decode, lasts_over, recognise_recording
-
-_LONGEST_UNCUT = 60.0  # seconds
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +36,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "text; in a folder, eaf")
     parser.add_argument(
         "--n-best", type=int, default=1, metavar="N", help="list N alternatives, in JSON"
+    )
+    add = parser.add_argument_group("your own ELAN or Praat project").add_argument
+    add(
+        "--fill",
+        action="store_true",
+        help="for AUDIO, take .eaf files or TextGrids, and draft their empty and unchecked "
+        "segments in a copy (default: story.draft.eaf for story.eaf)",
+    )
+    add(
+        "--add-segments",
+        action="store_true",
+        help="with --fill: also add segments for the speech where nothing is marked",
+    )
+    add(
+        "--template",
+        metavar="FILE",
+        help="an ELAN .etf or .eaf whose tiers a new draft gets; --tier then names one of them",
     )
     add = parser.add_argument_group("long recordings").add_argument
     seconds: dict[str, Any] = {"type": float, "metavar": "SECONDS"}
@@ -50,7 +69,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def is_long(item: Item) -> bool:
     """Tell whether an utterance is to be cut at its pauses, whatever the output."""
-    return lasts_over(item.audio, _LONGEST_UNCUT)
+    return lasts_over(item.audio, LONGEST_UNCUT)
 
 
 def recognise_whole(model: Any, console: Console, item: Item, **options: float) -> Hypothesis:
@@ -93,22 +112,41 @@ def _live(form: str, options: argparse.Namespace, console: Console) -> int:
     return 0
 
 
-def run(options: argparse.Namespace, console: Console) -> int:
-    """Decode each recording."""
-    by_recording = options.by_recording or names_a_folder(options.output)
-    form = chosen_format(options, "eaf" if by_recording and goes_to_folder(options) else "text")
-    by_recording |= form in ANNOTATIONS
-    if options.n_best < 1 or (options.n_best > 1 and (form != "json" or by_recording)):
-        raise ValueError("--n-best must be 1, or more with --format json and no --by-recording.")
-    if "-" in options.inputs or options.rate is not None:
-        return _live(form, options, console)
+def _lengths(options: argparse.Namespace) -> dict[str, Any]:
     pause = MIN_PAUSE if options.min_pause is None else options.min_pause
     longest = MAX_LENGTH if options.max_length is None else options.max_length
     check_lengths(pause, longest)
+    return {"min_pause": pause, "max_length": longest}
+
+
+def run(options: argparse.Namespace, console: Console) -> int:
+    """Decode each recording."""
+    if options.fill:
+        return run_fill(options, _lengths(options), console)
+    if options.add_segments:
+        raise ValueError("--add-segments goes with --fill.")
+    by_recording = options.by_recording or names_a_folder(options.output) or bool(options.template)
+    is_elan = options.template or (by_recording and goes_to_folder(options))
+    form = chosen_format(options, "eaf" if is_elan else "text")
+    by_recording |= form in ANNOTATIONS
+    if options.n_best < 1 or (options.n_best > 1 and (form != "json" or by_recording)):
+        raise ValueError("--n-best must be 1, or more with --format json and no --by-recording.")
+    if options.template and (form != "eaf" or "-" in options.inputs):
+        raise ValueError(
+            "--template is for ELAN drafts of recordings: give -o NAME.eaf or a folder."
+        )
+    if "-" in options.inputs or options.rate is not None:
+        return _live(form, options, console)
+    lengths = _lengths(options)
     if not by_recording:
         guard_output(options.output, options)
-    model, items = open_model(options), read_inputs(options, console, transcripts=False).items
-    lengths = {"min_pause": pause, "max_length": longest}
+    model, template = open_model(options), None
+    if options.template:
+        template = Template.read(
+            options.template, options.tier, getattr(options, "known_tiers", ())
+        )
+        options.tier, options.template_tiers = [], template.tiers
+    items = segments_to_recognise(options, console)
 
     def is_cut(item: Item) -> bool:
         if by_recording:
@@ -123,7 +161,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
     with resumable(partial(recognise_whole, model, console, **lengths), options, console) as whole:
         job = recognition(model, console, n_best=options.n_best, is_cut=is_cut, whole=whole)
         if by_recording:
-            write_by_recording(job, items, form, options)
+            write_by_recording(job, items, form, options, template=template)
         else:
             guard_output(options.output, options, items)
             write_results(job.results(items), items, form, options.output)

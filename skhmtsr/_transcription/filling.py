@@ -94,7 +94,9 @@ def _recognise(
     for i, (span, speaker) in enumerate(segments):
         whole = marked.utterance(span, name if speaker is None else speaker)
         is_long = length(whole) > LONGEST_UNCUT
-        parts += ((p, i) for p in (speech_in(whole, progress, **lengths)[0] if is_long else [whole]))
+        parts += (
+            (p, i) for p in (speech_in(whole, progress, **lengths)[0] if is_long else [whole])
+        )
     parts.sort(key=lambda pair: pair[0].start or 0.0)
     is_named = any(speaker is not None for _, speaker in segments)
     recording = replace(marked.recording, speaker=name if is_named else None)
@@ -112,7 +114,9 @@ def _recognise(
 def _write(editor: Editor, tier: Tier, phrases: Sequence[Phrase]) -> None:
     """Write a tier's drafts. In a draft of ours, the words under them are renewed too."""
     parts = part_tiers(editor, tier)
-    corrected = Coverage([i for i in parts["words"].intervals if not i.is_unchecked] if parts else [])
+    corrected = Coverage(
+        [i for i in parts["words"].intervals if not i.is_unchecked] if parts else []
+    )
     for phrase in phrases:
         put_phrase(editor, tier, phrase)
         if not corrected.seconds(phrase.start, phrase.end):
@@ -144,8 +148,6 @@ def fill_marked(
         drafts[tier] = sorted([*drafts.get(tier, ()), *own], key=lambda phrase: phrase.start)
     for tier, own in drafts.items():
         _write(marked.editor, tier, own)
-    if not add_segments and not any(map(marked.editor.segments, marked.tiers)):
-        pass
     return FilledAnnotation(
         {tier.name: tuple(own) for tier, own in drafts.items()},
         len(added),

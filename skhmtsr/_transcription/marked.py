@@ -2,15 +2,16 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 
 from skhmtsr._annotations.blanks import Coverage, marked_spans, segments_to_fill, tiers_to_fill
 from skhmtsr._annotations.drafting import voice_of
 from skhmtsr._annotations.editing import open_editor
-from skhmtsr._annotations.pairing import no_recording, pair_of
-from skhmtsr._annotations.records import Tier
+from skhmtsr._annotations.pairing import Pair, no_recording, pair_of
+from skhmtsr._annotations.records import Annotation, Tier
 from skhmtsr._annotations.spans import Span, gaps
 from skhmtsr._annotations.tiers import speaker_of
 from skhmtsr._audio.files import audio_duration
@@ -37,14 +38,15 @@ class MarkedRecording:
         *,
         recording: PathLike | None = None,
         encoding: str | None = None,
+        pair_of: Callable[[Annotation], Pair | None] = pair_of,
     ) -> None:
         self.editor = open_editor(path, encoding)
         self.tiers = tiers_to_fill(self.editor, patterns, preferred)
-        annotation = self.editor.annotation
-        self.path, pair = annotation.path, pair_of(annotation)
+        annotation, self.path = self.editor.annotation, self.editor.annotation.path
+        pair = pair_of(replace(annotation, path=self.path.absolute()))
         if (recording := recording or (pair and pair.recording)) is None:
             raise FileNotFoundError(f"{no_recording(annotation)}.")
-        self.recording = Utterance(str(self.path.cwd() / recording))
+        self.recording = Utterance(str(Path(recording).absolute()))
         self.duration = audio_duration(recording)
         is_linked = pair is not None and pair.recording.samefile(recording)
         self.offset = pair.offset if pair and is_linked else 0.0
@@ -59,7 +61,7 @@ class MarkedRecording:
     def utterance(self, span: Span, speaker: str | None = None) -> Utterance:
         """Return a segment with the very times that training will read it with."""
         start, end = (round(time + self.offset, 7) if self.offset else time for time in span)
-        name = f"{name_of(self.recording)} at {span[0]:g} s"
+        name = f"{name_of(self.recording)} at {span[0]:.2f}"
         end = end if end <= self.duration + 1 else self.duration
         return replace(self.recording, start=max(start, 0.0), end=end, speaker=speaker, id=name)
 
@@ -71,13 +73,11 @@ class MarkedRecording:
     @cached_property
     def _speech(self) -> Coverage:
         spans = find_speech(self.recording, min_pause=_SHORTEST_PAUSE).spans
-        middles = ((start + end) / 2 for start, end in spans)
-        return Coverage(
-            [
-                (min(a + _MARGIN, mid - 0.05) - self.offset, max(b - _MARGIN, mid + 0.05) - self.offset)
-                for (a, b), mid in zip(spans, middles, strict=True)
-            ]
-        )
+        cores = []
+        for start, end in spans:
+            margin = min(_MARGIN, (end - start - _SHORTEST_PAUSE) / 2)
+            cores.append((start + margin - self.offset, end - margin - self.offset))
+        return Coverage(cores)
 
     def blanks(self, longest: float = math.inf) -> dict[Tier, list[Span]]:
         """Return each tier's segments that are empty or unchecked, and lie in the recording."""
@@ -111,7 +111,7 @@ class MarkedRecording:
         """Return segments for the speech in which no speaker's tier has anything marked."""
         taken = [span for spans in marked_spans(self.editor, blanks).values() for span in spans]
         low, high = self.editor.extent
-        free = Coverage(gaps([*taken, (0.0, low), (high, math.inf)], math.inf, 0.0)[:-1])
+        free = Coverage(gaps([*taken, (0.0, low)], min(high, self.duration - self.offset), 0.0))
         segments, _ = speech_in(self.recording, progress, **lengths)
         return [
             part

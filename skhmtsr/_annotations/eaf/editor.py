@@ -87,7 +87,9 @@ class EafEditor:
 
     def __init__(self, path: Path, text: str, encoding: str = "utf-8", prefix: str = "d") -> None:
         document = Document(path)
-        document.parse(nfc(re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", "").removesuffix("\x1a"))))
+        document.parse(
+            nfc(re.sub(r"\r*\n|\r", "\n", text.replace("\ufeff", "").removesuffix("\x1a")))
+        )
         timeline = Timeline(document)
         self.encoding, self._file = encoding, parse_verbatim(text)
         self.root = self._file.children[0]
@@ -168,7 +170,9 @@ class EafEditor:
         if kind not in self._types:
             is_timed = str(constraint != "Symbolic_Association").lower()
             own = {"LINGUISTIC_TYPE_ID": kind, "GRAPHIC_REFERENCES": "false"}
-            own |= {"TIME_ALIGNABLE": is_timed} | ({"CONSTRAINTS": constraint} if constraint else {})
+            own |= {"TIME_ALIGNABLE": is_timed} | (
+                {"CONSTRAINTS": constraint} if constraint else {}
+            )
             self._add_to_root("LINGUISTIC_TYPE", self._types.setdefault(kind, own))
         if constraint and constraint not in self._constraints:
             self._constraints.add(constraint)
@@ -230,7 +234,7 @@ class EafEditor:
         return name
 
     def _at(self, tier: Tier, times: Times) -> list[_Annotation]:
-        """Return a tier's annotations with some times. One is added, with its parents, if need be."""
+        """Return a tier's annotations with some times. If none, add one and its parents."""
         row, slots = self._rows[tier], None
         if times in row.annotations:
             return row.annotations[times]
