@@ -81,7 +81,8 @@ class Transcription(Result):
         Parameters
         ----------
         path : path
-            Ends in ``.eaf``, ``.TextGrid``, ``.srt``, ``.vtt``, ``.ctm``, ``.json`` or ``.txt``.
+            Ends in ``.eaf``, ``.TextGrid``, ``.srt``, ``.vtt``, ``.ctm``, ``.rttm``, ``.json``
+            or ``.txt``.
         template : path, optional
             An ELAN template (``.etf``) or ``.eaf`` file. The new ``.eaf`` has its tiers and types,
             with the text in the transcription tier.
@@ -170,7 +171,7 @@ def phrases_in(result: Hypothesis | Alignment, source: Utterance) -> list[Phrase
             shifted([phrase], offset)[0],
             words=shifted(phrase.words, offset),
             phones=shifted(phrase.phones, offset),
-            speaker=speaker,
+            speaker=getattr(phrase, "speaker", None) or speaker,
             channel=source.channel,
             is_unchecked=isinstance(result, Hypothesis),
         )  # type: ignore[call-arg,misc]

@@ -8,29 +8,28 @@ from functools import partial
 from pathlib import Path
 
 from skhmtsr._annotations.folder import OutputFolder
-from skhmtsr._annotations.formats import format_named, is_annotation, read_annotation, timed_text
+from skhmtsr._annotations.formats import format_named
 from skhmtsr._annotations.guard import guard, write_guarded
 from skhmtsr._annotations.results import Alignment, as_textgrid
-from skhmtsr._annotations.tiers import transcription_tiers, utterances_of
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.by_recording import write_by_recording
 from skhmtsr._cli.checkpoints import resumable
 from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.fits import Fits, add_fits
 from skhmtsr._cli.inputs import Item, add_inputs, read_inputs
-from skhmtsr._cli.models import add_language, letters_of, open_model, try_out
+from skhmtsr._cli.models import add_language, open_model, try_out
 from skhmtsr._cli.outputs import (
     add_output,
     chosen_format,
     guard_output,
     write_results,
 )
-from skhmtsr._data.text import read_text
 from skhmtsr._decoding.fit import is_poor
 from skhmtsr._estimators.base.fitted import FittedModel
 from skhmtsr._language.plain import Plain
 from skhmtsr._transcription.alignment import align_recording, describe_passed_over
 from skhmtsr._transcription.recordings import LONGEST_CLIP, lasts_over
+from skhmtsr.datasets._folders import transcript_in
 
 _LEVELS = ("words", "phones", "states")
 _FILE_NAME = re.compile(
@@ -56,29 +55,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_language(parser, "duration_weight=1", sentences=False)
 
 
-def _words_in(path: Path, encoding: str | None) -> str:
-    """Return the transcript in a file, without any times."""
-    if not os.path.isfile(path):
-        raise FileNotFoundError(f"--text names {path}, but there is no such file.")
-    if is_annotation(path):
-        annotation = read_annotation(path, encoding)
-    elif (timed := timed_text(path, text := read_text(path, encoding))) is None:
-        return text
-    else:
-        annotation = timed
-    intervals = [i for tier in transcription_tiers(annotation) for i in utterances_of(tier)]
-    return " ".join(interval.text for interval in sorted(intervals, key=lambda i: i.start))
-
-
-def _items(options: argparse.Namespace, letters: Sequence[str], console: Console) -> list[Item]:
-    items = read_inputs(options, console, transcripts=options.text is None, letters=letters).items
+def _items(options: argparse.Namespace, console: Console) -> list[Item]:
+    items = read_inputs(options, console, transcripts=options.text is None).items
     if (text := options.text) is None:
         return items
     if len(items) > 1:
         raise ValueError(f"--text is for one recording, but there are {len(items)}.")
     if os.path.isfile(text) or _FILE_NAME.fullmatch(text):  # as in 'train --text'
-        items, text = [items[0]._replace(source=text)], _words_in(Path(text), options.encoding)
-    return [items[0]._replace(text=Plain([text], letters)(text) if options.plain else text)]
+        if not os.path.isfile(text):
+            raise FileNotFoundError(f"--text names {text}, but there is no such file.")
+        items, text = [items[0]._replace(source=text)], transcript_in(Path(text), options.encoding)
+    return [
+        items[0]._replace(text=Plain([text], options.rules or ())(text) if options.plain else text)
+    ]
 
 
 def _write_textgrids(job: Job, items: Sequence[Item], output: Path, is_file: bool) -> None:
@@ -107,14 +96,14 @@ def run(options: argparse.Namespace, console: Console) -> int:
     options.level = level  # which the output depends on
     options.tier = [name for name in options.tier if name not in _LEVELS]
     form = chosen_format(options, "textgrid")
-    by_recording = options.by_recording or form in ("eaf", "srt", "vtt")
+    by_recording = options.by_recording or form in ("eaf", "srt", "vtt", "rttm")
     if form == "textgrid" and options.output in (None, "-"):
         raise ValueError("Name a folder for the TextGrids with -o, or choose another --format.")
     if by_recording and level == "states":
         raise ValueError("--by-recording lists words or phones, not states.")
     is_file = form != "textgrid" or format_named(options.output) == form
     model = open_model(options)
-    items = _items(options, letters_of(model), console)
+    items = _items(options, console)
     if is_file and not by_recording:
         guard_output(options.output, options, items)
     fits, classifies = Fits(options, items, console), model.classifies

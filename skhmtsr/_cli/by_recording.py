@@ -5,13 +5,12 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from skhmtsr._annotations.ctm import draft_ctm
 from skhmtsr._annotations.editing import is_editable
 from skhmtsr._annotations.folder import OutputFolder
-from skhmtsr._annotations.formats import ANNOTATIONS, SUFFIXES
+from skhmtsr._annotations.formats import ANNOTATIONS, SUFFIXES, WRITERS
 from skhmtsr._annotations.guard import write_guarded
 from skhmtsr._annotations.json_output import draft_record
-from skhmtsr._annotations.segments import distinct_fields
+from skhmtsr._annotations.segments import distinct_fields, one_field
 from skhmtsr._annotations.transcription import (
     Template,
     Transcription,
@@ -110,22 +109,29 @@ def _to_folder(
     job.console.note(f"Wrote {count(n_written, 'file')} to {folder.path}")
 
 
-def _lines(result: Transcription, name: str) -> str:
-    return "".join(f"{name}\t{s.start:.2f}\t{s.end:.2f}\t{s.text}\n" for s in result.segments)
+def _lines(result: Transcription, name: str, has_speakers: bool) -> str:
+    rows = (
+        [name, f"{s.start:.2f}", f"{s.end:.2f}", *[one_field(s.speaker)] * has_speakers, s.text]
+        for s in result.segments
+    )
+    return "".join("\t".join(row) + "\n" for row in rows)
 
 
-def _to_one_list(job: Job, recordings: Recordings, form: str, tier: str, path: str | None) -> None:
+def _to_one_list(
+    job: Job, recordings: Recordings, form: str, tier: str, options: argparse.Namespace
+) -> None:
     results = _transcriptions(job, recordings)
     if form == "json":
         pieces = json_array(draft_record(as_draft(result, "")) for result in results)
-    elif form == "ctm":
+    elif form in ("ctm", "rttm"):
         names = distinct_fields(recordings)
         drafts = (as_draft(r, "", tier)._replace(id=names[str(r.id)]) for r in results)
-        pieces = iter(sorted(map(draft_ctm, drafts)))
+        pieces = iter(sorted(map(WRITERS[form], drafts)))
     else:
         names = distinct_fields(recordings, LINE_BREAKS)
-        pieces = (_lines(result, names[str(result.id)]) for result in results)
-    with opened(path) as write:
+        has_speakers = getattr(options, "speakers", None) is not None
+        pieces = (_lines(result, names[str(result.id)], has_speakers) for result in results)
+    with opened(options.output) as write:
         for piece in pieces:
             write(piece)
 
@@ -158,7 +164,7 @@ def write_by_recording(
     is_named = path not in (None, "-") and len(options.inputs) == 1
     is_lone = is_named and items[0].audio.data == str(Path(options.inputs[0]).absolute())
     if form not in ANNOTATIONS and not is_lone:
-        return _to_one_list(job, recordings, form, tier, path)
+        return _to_one_list(job, recordings, form, tier, options)
     if len(recordings) > 1:
         raise ValueError(
             f"A {SUFFIXES[form]} file holds one recording, not {len(recordings)}. Give -o a "

@@ -92,12 +92,11 @@ def run_fill(options: argparse.Namespace, settings: dict[str, Any], console: Con
         check_copy_name(next(iter(sources)), output)
     model, n_failed = open_model(options), 0
     try_out(model)
-    preferred = getattr(options, "known_tiers", ())
     inputs = [*input_files(options), *sources]
     for path, ways in sources.items():
         try:
             marked = MarkedRecording(
-                path, options.tier, preferred, encoding=options.encoding, **ways
+                path, options.tier, options.known_tiers, encoding=options.encoding, **ways
             )
             if folder is None:
                 target = _beside(path) if output is None else Path(output)

@@ -13,7 +13,7 @@ from typing import Any
 
 from skhmtsr._annotations.ctm import ctm_text
 from skhmtsr._annotations.formats import SUFFIXES, WRITERS, format_named
-from skhmtsr._annotations.guard import guard, guarded_write, refuse_inputs
+from skhmtsr._annotations.guard import guard, guarded_write
 from skhmtsr._annotations.json_output import rounded, segment_record
 from skhmtsr._annotations.results import Alignment, Hypothesis, tier_of
 from skhmtsr._annotations.segments import distinct_fields
@@ -62,17 +62,6 @@ def guard_output(
         inputs = input_files(options, with_model=not in_place)
         inputs += [name for item in items for name in (item.audio.data, item.source)]
         guard(str(path), inputs, replaces_model=replaces_model)
-
-
-def check_output(path: str | None, options: argparse.Namespace, *, in_place: bool = False) -> None:
-    """Guard an output that may be a model."""
-    guard_output(path, options, replaces_model=path == options.output, in_place=in_place)
-
-
-def protect(path: str | None, items: Sequence[Item]) -> None:
-    """Refuse an output that is one of the inputs."""
-    if path is not None:
-        refuse_inputs(path, (name for item in items for name in (item.audio.data, item.source)))
 
 
 def run_checksum(options: argparse.Namespace, items: Sequence[Item]) -> str:

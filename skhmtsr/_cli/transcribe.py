@@ -24,9 +24,11 @@ from skhmtsr._cli.outputs import (
     names_a_folder,
     write_results,
 )
+from skhmtsr._cli.speakers import add_speakers
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths
 from skhmtsr._transcription.filling import LONGEST_UNCUT
 from skhmtsr._transcription.recordings import decode, lasts_over, recognise_recording
+from skhmtsr._transcription.speakers import check_speakers
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -54,6 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="an ELAN .etf or .eaf whose tiers a new draft gets; --tier then names one of them",
     )
+    add_speakers(parser)
     add = parser.add_argument_group("long recordings").add_argument
     seconds: dict[str, Any] = {"type": float, "metavar": "SECONDS"}
     add("--min-pause", help=f"that ends a segment (default: {MIN_PAUSE}; live, 0.8)", **seconds)
@@ -72,7 +75,7 @@ def is_long(item: Item) -> bool:
     return lasts_over(item.audio, LONGEST_UNCUT)
 
 
-def recognise_whole(model: Any, console: Console, item: Item, **options: float) -> Hypothesis:
+def recognise_whole(model: Any, console: Console, item: Item, **options: Any) -> Hypothesis:
     """Cut a recording at its pauses and recognise it."""
     return recognise_recording(model, item.audio, console.timed(item.id), **options)
 
@@ -103,6 +106,8 @@ def _live(form: str, options: argparse.Namespace, console: Console) -> int:
             "For raw 16-bit audio on the standard input, give - as the only AUDIO, its --rate "
             "(such as 16000) and no --n-best. A file knows its own rate."
         )
+    if options.speakers is not None:
+        raise ValueError("Speakers are told apart in whole recordings, not in live audio.")
     if sys.stdin is None or sys.stdin.isatty():
         raise ValueError("Pipe audio in, as in: arecord -f S16_LE -r 16000 -t raw | skhmtsr ...")
     if names_a_folder(options.output):
@@ -112,23 +117,25 @@ def _live(form: str, options: argparse.Namespace, console: Console) -> int:
     return 0
 
 
-def _lengths(options: argparse.Namespace) -> dict[str, Any]:
+def _settings(options: argparse.Namespace) -> dict[str, Any]:
     pause = MIN_PAUSE if options.min_pause is None else options.min_pause
     longest = MAX_LENGTH if options.max_length is None else options.max_length
     check_lengths(pause, longest)
-    return {"min_pause": pause, "max_length": longest}
+    return {"min_pause": pause, "max_length": longest, "speakers": options.speakers}
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
     """Decode each recording."""
     if options.fill:
-        return run_fill(options, _lengths(options), console)
+        return run_fill(options, _settings(options), console)
     if options.add_segments:
         raise ValueError("--add-segments goes with --fill.")
     by_recording = options.by_recording or names_a_folder(options.output) or bool(options.template)
     is_elan = options.template or (by_recording and goes_to_folder(options))
     form = chosen_format(options, "eaf" if is_elan else "text")
-    by_recording |= form in ANNOTATIONS
+    if form == "rttm" and options.speakers is None and not options.tier:
+        options.speakers = "auto"
+    by_recording |= form in (*ANNOTATIONS, "rttm") or options.speakers is not None
     if options.n_best < 1 or (options.n_best > 1 and (form != "json" or by_recording)):
         raise ValueError("--n-best must be 1, or more with --format json and no --by-recording.")
     if options.template and (form != "eaf" or "-" in options.inputs):
@@ -137,19 +144,20 @@ def run(options: argparse.Namespace, console: Console) -> int:
         )
     if "-" in options.inputs or options.rate is not None:
         return _live(form, options, console)
-    lengths = _lengths(options)
+    settings = _settings(options)
     if not by_recording:
         guard_output(options.output, options)
     model, template = open_model(options), None
     if options.template:
-        template = Template.read(
-            options.template, options.tier, getattr(options, "known_tiers", ())
-        )
+        template = Template.read(options.template, options.tier, options.known_tiers)
         options.tier, options.template_tiers = [], template.tiers
+    check_speakers(model, options.speakers)
     items = segments_to_recognise(options, console)
 
     def is_cut(item: Item) -> bool:
         if by_recording:
+            if options.speakers is not None and not (item.is_whole or is_long(item)):
+                console.warning("--speakers is not used on marked segments, which keep their own.")
             return item.is_whole or is_long(item)
         if (cut := is_long(item)) and form == "text":
             console.advice(
@@ -158,7 +166,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
             )
         return cut
 
-    with resumable(partial(recognise_whole, model, console, **lengths), options, console) as whole:
+    with resumable(partial(recognise_whole, model, console, **settings), options, console) as whole:
         job = recognition(model, console, n_best=options.n_best, is_cut=is_cut, whole=whole)
         if by_recording:
             write_by_recording(job, items, form, options, template=template)

@@ -3,12 +3,19 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from skhmtsr._annotations.blanks import Coverage
-from skhmtsr._annotations.drafting import Editor, by_tier, part_tiers, put_parts, put_phrase
+from skhmtsr._annotations.drafting import (
+    Editor,
+    by_tier,
+    part_tiers,
+    put_parts,
+    put_phrase,
+    voice_of,
+)
 from skhmtsr._annotations.guard import refuse_inputs, write_guarded
 from skhmtsr._annotations.records import Tier
 from skhmtsr._annotations.segments import Phrase, Segment, shifted
@@ -20,6 +27,8 @@ from skhmtsr._data.utterance import Utterance
 from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths, name_of
 from skhmtsr._transcription.marked import MarkedRecording
+from skhmtsr._transcription.recordings import _BETWEEN_WORDS
+from skhmtsr._transcription.speakers import Speakers, parse_speakers, split_by_speaker
 from skhmtsr._transcription.speech import Progress, length, portions, speech_in, terminal_progress
 
 LONGEST_UNCUT = 60.0  # seconds
@@ -99,8 +108,9 @@ def _recognise(
         )
     parts.sort(key=lambda pair: pair[0].start or 0.0)
     is_named = any(speaker is not None for _, speaker in segments)
-    recording = replace(marked.recording, speaker=name if is_named else None)
-    batches = portions(recording, [part for part, _ in parts], "Recognising", progress)
+    batches = portions(
+        marked.recording, [part for part, _ in parts], "Recognising", progress, is_named
+    )
     hypotheses = [hypothesis for batch in batches for hypothesis in model.decode(batch)]
     words = [list[Segment]() for _ in segments]
     for (part, i), hypothesis in zip(parts, hypotheses, strict=True):
@@ -108,6 +118,29 @@ def _recognise(
     return [
         phrase_of(own, *span, speaker=speaker, is_unchecked=True)
         for own, (span, speaker) in zip(words, segments, strict=True)
+    ]
+
+
+def _new_segments(
+    model: FittedModel,
+    marked: MarkedRecording,
+    blanks: dict[Tier, list[Span]],
+    spans: Sequence[Span],
+    speakers: Speakers,
+) -> list[tuple[Span, str | None]]:
+    """Say who speaks in unmarked speech. The file's own turns teach the voices of its tiers."""
+    turns = marked.turns(blanks)
+    names = tuple(dict.fromkeys(str(turn.speaker) for turn in turns))
+    if speakers is None and len(names) < 2:
+        tier = next((t for t in marked.tiers if voice_of(t) in names), marked.tiers[0])
+        return [(span, marked.speaker(tier)) for span in spans]
+    parts = [marked.utterance(span) for span in spans]
+    parts = split_by_speaker(model, marked.recording, parts, speakers or names, annotated=turns)
+    free = Coverage(spans)  # rounding must not take a segment into its neighbour
+    return [
+        (max(own, key=lambda span: span[1] - span[0]), str(part.speaker))
+        for part in parts
+        if (own := free.parts(*marked.span(part)))
     ]
 
 
@@ -131,14 +164,23 @@ def fill_marked(
     progress: Progress,
     *,
     add_segments: bool = False,
+    speakers: Speakers = None,
     **lengths: float,
 ) -> FilledAnnotation:
     """Draft the empty and the unchecked segments, and perhaps the speech outside all segments."""
+    if speakers is not None and not add_segments:
+        raise ValueError(
+            "Marked segments keep their tiers, so speakers are for new segments only: give "
+            "--add-segments, or add_segments=True in Python."
+        )
+    if model.classifies and lengths.get("min_pause", MIN_PAUSE) == MIN_PAUSE:
+        lengths["min_pause"] = _BETWEEN_WORDS
     blanks = marked.blanks(lengths.get("max_length", MAX_LENGTH) if add_segments else math.inf)
     segments = [(span, marked.speaker(tier)) for tier, spans in blanks.items() for span in spans]
     n_marked = len(segments)
     if add_segments:
-        segments += ((span, None) for span in marked.unmarked(blanks, progress, **lengths))
+        spans = marked.unmarked(blanks, progress, **lengths)
+        segments += _new_segments(model, marked, blanks, spans, speakers)
     phrases = _recognise(model, marked, segments, progress, lengths)
     drafts, each = dict[Tier, list[Phrase]](), iter(phrases)
     for tier, spans in blanks.items():
@@ -164,6 +206,7 @@ def fill(
     *,
     tiers: str | Sequence[str] | None = None,
     add_segments: bool = False,
+    speakers: Any = None,
     recording: PathLike | None = None,
     encoding: str | None = None,
     min_pause: float = MIN_PAUSE,
@@ -188,6 +231,9 @@ def fill(
         ``load_corpus`` will choose them once they have text.
     add_segments : bool, default=False
         Whether to add segments for the speech where nothing is marked.
+    speakers : int, "auto" or list of str, optional
+        Who speaks in the added segments, as in :func:`transcribe`. By default they are the
+        speakers of the file's tiers, whose voices are learned from its own segments.
     recording : path, optional
         The audio file. By default it is the one that the file links, or that has its name.
     encoding : str, optional
@@ -209,8 +255,9 @@ def fill(
     marked = MarkedRecording(
         annotation_file, tier_patterns(tiers), recording=recording, encoding=encoding
     )
-    lengths = {"min_pause": min_pause, "max_length": max_length}
-    filled = fill_marked(fitted, marked, terminal_progress, add_segments=add_segments, **lengths)
+    settings: dict[str, Any] = {"min_pause": min_pause, "max_length": max_length}
+    settings |= {"add_segments": add_segments, "speakers": parse_speakers(speakers)}
+    filled = fill_marked(fitted, marked, terminal_progress, **settings)
     if not (filled.n_drafted or filled.n_without_words or add_segments):
         warnings.warn(describe_nothing_to_fill(filled), stacklevel=2)
     return filled

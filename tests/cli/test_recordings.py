@@ -72,6 +72,8 @@ def test_the_loop(run, field, tmp_path):
     assert "--tier" in run("train", folder, "-o", tmp_path / "m").errors[0]
     audio = shutil.copy(field.audio, folder)
     assert run("transcribe", field.model, audio, "-o", folder / "talk.eaf").status == 0
+    assert "nobody has checked" in run("score", field.model, audio).errors[0]
+    assert run("confirm", folder / "talk.eaf").status == 0
     draft = datasets.load_corpus(audio)
     assert error_rate(field.talk.texts, draft.target) < 0.05
     tiers = "--tier", "A", "--tier", "text"
@@ -234,7 +236,8 @@ def test_raw_audio_on_the_standard_input(run, field, monkeypatch, header):
 @pytest.mark.parametrize("name", ["talk.TextGrid", "talk.txt", "session.eaf"])
 def test_a_draft_never_stands_in_for_a_persons_transcript(field, audio, run, name):
     assert run("transcribe", field.model, audio, "-o", audio.with_suffix(".eaf")).status == 0
-    assert "nobody has corrected" in datasets.load_corpus(audio.parent).notes[-1]
+    with pytest.raises(ValueError, match="nobody has checked"):
+        datasets.load_corpus(audio.parent)
     said, own = [(*field.talk.spans[0], "one")], audio.with_name(name)
     texts = {
         ".TextGrid": write.textgrid({"tx": said}),

@@ -41,7 +41,7 @@ def model(models, story, tmp_path):
 def filled(model, path, text, encoding="utf-8", **options):
     """Save a file, fill it, and return the copy."""
     path.write_bytes(data := text.encode(encoding))
-    fill(model, path, **options).write(copy := path.with_stem("copy"))
+    fill(model, path, **options).write(copy := path.with_stem(f"{path.stem}.copy"))
     assert path.read_bytes() == data
     return copy
 
@@ -128,7 +128,7 @@ def test_each_speaker_has_their_own_segments(model, story, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_textgrid_keeps_its_bytes_and_its_pauses(model, story, tmp_path, short, encoding):
     text = grid(story, ["mine", *[""] * 5], short=short).replace("\n", "\r\n")
-    copy = filled(model, tmp_path / "a.TextGrid", text, encoding)
+    copy = filled(model, tmp_path / "talk.TextGrid", text, encoding)
     whole = grid(story, ["mine", *story.texts[1:]], short=short).replace("\n", "\r\n")
     assert [flag for _, flag in texts_on(copy, "tx")] == [False] + [True] * 5
     assert confirm(copy) == 5 and copy.read_bytes() == whole.encode(encoding)
@@ -137,7 +137,7 @@ def test_a_textgrid_keeps_its_bytes_and_its_pauses(model, story, tmp_path, short
 def test_praat_reads_added_segments(model, story, tmp_path):
     textgrid = pytest.importorskip("praatio.textgrid")
     text = write.textgrid({"tx": with_gaps([(*story.spans[0], "mine")], story.end)}, end=story.end)
-    copy = filled(model, tmp_path / "a.TextGrid", text, add_segments=True, max_length=5)
+    copy = filled(model, tmp_path / "talk.TextGrid", text, add_segments=True, max_length=5)
     read = textgrid.openTextgrid(copy, True)
     assert read.tierNames == ("tx", "unchecked-tx") and read.validate()
     assert [e.label for e in read.getTier("tx") if e.label] == ["mine", *story.texts[1:]]
@@ -146,7 +146,7 @@ def test_praat_reads_added_segments(model, story, tmp_path):
 def test_the_gaps_between_turns_are_not_filled_with_the_other_speaker(model, story, tmp_path):
     turns = {f"tx@{who}": [(*s, "") for s in story.spans[i::2]] for i, who in enumerate("AB")}
     text = write.textgrid({k: with_gaps(v, story.end) for k, v in turns.items()}, end=story.end)
-    copy = filled(model, tmp_path / "a.TextGrid", text, tiers="tx@*")
+    copy = filled(model, tmp_path / "talk.TextGrid", text, tiers="tx@*")
     assert [t for t, _ in texts_on(copy, "tx@A")] == story.texts[::2]
     assert [t for t, _ in texts_on(copy, "tx@B")] == story.texts[1::2]
 
@@ -154,8 +154,8 @@ def test_the_gaps_between_turns_are_not_filled_with_the_other_speaker(model, sto
 def test_a_textgrid_with_nothing_marked_says_so(model, story, tmp_path):
     text = write.textgrid({"Kichwa": [(0, story.end, "")]}, end=story.end)
     with pytest.warns(UserWarning, match="add_segments"):
-        assert filled(model, tmp_path / "a.TextGrid", text).read_text() == text
-    copy = filled(model, tmp_path / "a.TextGrid", text, add_segments=True)
+        assert filled(model, tmp_path / "talk.TextGrid", text).read_text() == text
+    copy = filled(model, tmp_path / "talk.TextGrid", text, add_segments=True)
     assert [t for t, _ in texts_on(copy, "Kichwa")] == story.texts
 
 
