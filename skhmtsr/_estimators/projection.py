@@ -13,6 +13,7 @@ from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._data.items import as_collection, describe, feature_items
+from skhmtsr._data.memory import cached
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.class_head import stretched
 from skhmtsr._decoding.word_head import check_transcripts
@@ -40,6 +41,10 @@ def default_aligner(utterances: Sequence[Utterance], y: Any) -> SpeechModel:
     return PhoneHMM(Lexicon.from_graphemes(check_transcripts(y, utterances)), n_mix=2)
 
 
+def _projection(features: list[Array], *args: Any, n_jobs: int | None) -> tuple[Array, Array]:
+    return discriminant(Corpus(features, n_jobs=n_jobs), *args)
+
+
 @stored("LDAProjector")
 @dataclass(repr=False, eq=False)
 class LDAProjector(FeatureTransformer, KeepsFitted):
@@ -61,6 +66,8 @@ class LDAProjector(FeatureTransformer, KeepsFitted):
     shrinkage : float, default=0.0
         This share of the mean variance within the classes is added to each feature's own. About
         0.5 keeps hundreds of features from overfitting minutes of speech.
+    memory : path or joblib.Memory, optional
+        As in :class:`LeftRightGMMHMM`.
     n_jobs : int, optional
         Jobs for collecting the statistics.
 
@@ -80,6 +87,7 @@ class LDAProjector(FeatureTransformer, KeepsFitted):
     context: int = 0
     mllt: bool = True
     shrinkage: float = 0.0
+    memory: Any = None
     n_jobs: int | None = None
 
     _starting_point = "estimator"
@@ -129,9 +137,10 @@ class LDAProjector(FeatureTransformer, KeepsFitted):
         if y is None:
             raise ValueError("LDAProjector requires y to be passed, but the target y is None.")
         features, labels = self._labelled(utterances, y)
-        corpus = Corpus(features, n_jobs=self.n_jobs)
         settings = self.context, self.n_components, self.mllt, self.shrinkage
-        self.components_, self.mean_ = discriminant(corpus, labels, *settings)
+        self.components_, self.mean_ = cached(
+            self.memory, _projection, features, labels, *settings, n_jobs=self.n_jobs
+        )
         self.n_features_in_ = utterances[0].data.shape[1]
         return self
 

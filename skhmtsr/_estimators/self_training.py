@@ -23,6 +23,7 @@ from skhmtsr._decoding.tuning import n_errors
 from skhmtsr._estimators.base.fitted import FittedModel, detached, unwrap
 from skhmtsr._estimators.base.model import SpeechModel, check_weights
 from skhmtsr._estimators.base.pipelines import (
+    hand_memory,
     is_fitted,
     split_pipeline,
     transformed,
@@ -115,6 +116,8 @@ class SelfTrainer(Stage):
         About the share of the transcribed utterances that judge each round, up to a half.
     random_state : int, RandomState or None, default=0
         Chooses those utterances.
+    memory : path or joblib.Memory, optional
+        As in :class:`LeftRightGMMHMM`.
     n_jobs : int, optional
         Jobs for recognising with the result. By default, the estimator's.
     verbose : int, default=0
@@ -138,6 +141,7 @@ class SelfTrainer(Stage):
     keep: float = 0.8
     hold_out: float = 0.2
     random_state: Any = 0
+    memory: Any = None
     n_jobs: int | None = None
     verbose: int = 0
 
@@ -238,10 +242,12 @@ class SelfTrainer(Stage):
             )
         items = [given[i] for i in places]
         if is_fitted(self.estimator):
-            self.estimator_ = detached(self.estimator)
+            self.estimator_ = hand_memory(detached(self.estimator), self.memory)
             features = transformed(split_pipeline(self.estimator_)[0], items)
         else:
-            self.estimator_, features = with_fitted_front(self.estimator, items, targets)
+            self.estimator_, features = with_fitted_front(
+                self.estimator, items, targets, self.memory
+            )
         known = _Speech(_named(feature_items(features, self), places), targets, [*weights[places]])
         self.rounds_: list[dict[str, Any]] = []
         recognised = self._best_labels(known, self._features(others)) if others else None

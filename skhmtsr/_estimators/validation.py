@@ -34,6 +34,7 @@ from skhmtsr._estimators.projection import LDAProjector
 from skhmtsr._estimators.words import ConnectedDigitDecoder, LeftRightGMMHMM
 from skhmtsr._features.validation import MAX_CONTEXT
 from skhmtsr._language.letters import Letters
+from skhmtsr._language.summary import TextSummary
 from skhmtsr._training.adaptation.mllr import RegressionTree
 from skhmtsr._training.validation import check_adaptation
 
@@ -100,7 +101,7 @@ def _word_model(model: Any) -> None:
 def _phone_model(model: Any) -> None:
     holds(model, _cache=Cache, phone_models_=dict[str | None, dict[str, str]])
     holds(model, _files=Files, _letters=Letters | None)
-    holds(model, _transcripts=dict[str | None, list[tuple[str, ...]]])
+    holds(model, _transcripts=dict[str | None, list[tuple[str, ...]] | TextSummary])
     require(all(word for t in model._transcripts.values() for s in t for word in s), "empty word")
     names = model._acoustic.units.names[N_SILENT:]
     require(model.phones_ == names, "phone_models_ are not the units' names")

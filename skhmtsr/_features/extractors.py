@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
@@ -15,7 +15,8 @@ from skhmtsr._core.jit import Array
 from skhmtsr._core.parallel import map_jobs
 from skhmtsr._core.params import check_int
 from skhmtsr._core.stored import stored
-from skhmtsr._data.items import as_collection, checksum, describe, object_array
+from skhmtsr._data.items import checksum, describe, object_array
+from skhmtsr._data.memory import cached
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import as_utterance, audio_items, audio_rate, is_bare, waveform
 from skhmtsr._features.cepstrum import Cepstra, extract, mfcc, plp
@@ -50,6 +51,9 @@ _SHARED_DOC = """preset : {"thesis", "25ms", "kaldi"}, optional
     dither : float, optional
         The standard deviation of added noise, as a share of the recording's peak: 0.0002. The
         noise is the same in every run, and makes digital silence look like a quiet room.
+    memory : path or joblib.Memory, optional
+        Keeps the result of ``fit_transform`` on disk. Unlike a Pipeline's ``memory``, it notices
+        when a file changes under its name.
     n_jobs : int, optional
         Parallel jobs, as in joblib. The result does not depend on it.
 
@@ -118,6 +122,11 @@ def _warn_of_upsampling(utterances: list[Utterance], rates: tuple[int, ...], top
         )
 
 
+def _fit_transform(extractor: Any, items: list[Any], files: list[Any]) -> tuple[int, str, Array]:
+    features = extractor.fit(items).transform(items)
+    return extractor.sample_rate_, extractor.front_end_, features
+
+
 # A dataclass writes the constructor, so that a subclass adds an option without repeating these.
 @dataclass(kw_only=True, repr=False, eq=False)
 class _Extractor(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -136,6 +145,7 @@ class _Extractor(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  
     lifter: float | None = None
     energy: str | None = None
     dither: float | None = None
+    memory: Any = None
     n_jobs: int | None = None
 
     def _cepstra(self, analysis: Analysis, n: int, lifter: float) -> tuple[str, Cepstra]:
@@ -183,8 +193,12 @@ class _Extractor(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  
 
     def fit_transform(self, X: Any, y: Any = None) -> Array:
         """Do ``fit`` and then ``transform``."""
-        X = as_collection(X)
-        return self.fit(X).transform(X)
+        check_next_step(self)
+        items = audio_items(X, self)
+        files = [Utterance(item) for item in items if is_path(item)]  # for their content
+        fitted = cached(self.memory, _fit_transform, clone(self), items, files)
+        self.sample_rate_, self.front_end_, features = fitted
+        return features
 
     def transform(self, X: Any) -> Array:
         """Return the features of each recording.

@@ -55,6 +55,9 @@ class Learnt(NamedTuple):
     tally: Supervision
 
 
+Collected = tuple[SpeakerStatistics | None, Supervision]  # with the tally of utterances
+
+
 class LiveSpeaker:
     """A speaker label that remembers: each adapter goes on from what it last learnt under it."""
 
@@ -94,6 +97,10 @@ class Adapter(Stage):
         for inner in self._chain():
             if getattr(inner, "emission", "gaussian") != "gaussian" or not is_gaussian(inner):
                 raise self._refuse(inner, "its states are not mixtures of diagonal Gaussians")
+
+    def _start_state(self) -> Any:
+        head = self._head()  # its forced alignment uses these search settings
+        return super()._start_state(), head.duration_weight, head.exact_durations
 
     def _is_broad(self, stats: SpeakerStatistics) -> bool:
         return is_broad(stats.words, self.min_words, self._head().n_words)
@@ -156,6 +163,27 @@ class Adapter(Stage):
         """Recognise a ready batch, for a round of estimation."""
         return self._references(batch, None, n_jobs)
 
+    def _collect(
+        self,
+        batches: Sequence[Batch],
+        targets: Targets,
+        current: Adaptation | None = None,
+        total: SpeakerStatistics | None = None,
+        n_jobs: int | None = None,
+    ) -> Collected:
+        """Align one speaker's batches under an adaptation, and add their statistics to a total."""
+        tally = Supervision()
+        for batch in map(Batch.ready, batches):
+            adapted = self._unadapted_batch(batch) if current is None else batch.adapted(current)
+            adapted = adapted.ready()
+            if targets.references is None:
+                references = self._first_pass(adapted, n_jobs)
+            else:
+                references = [targets.references[i] for i in batch.positions]
+            for statistics in self._gather(batch, adapted, references, targets.weights, tally):
+                total = statistics if total is None else total + statistics
+        return total, tally
+
     def _learn(
         self,
         batches: Sequence[Batch],
@@ -164,28 +192,20 @@ class Adapter(Stage):
         earlier: SpeakerStatistics | None = None,
         n_jobs: int | None = None,
         n_passes: int | None = None,
+        first: Collected | None = None,
     ) -> Learnt:
-        """Estimate one adaptation of the batches' model. Each pass aligns with the last result."""
+        """Estimate one adaptation of the batches' model. Each pass aligns with the last result.
+
+        ``first`` is what the first pass would collect, if that is known.
+        """
         current, batches = start, [batch.ready() for batch in batches]
         for _ in range(n_passes or self.n_passes):
-            total, skipped = earlier, Supervision()
-            for batch in batches:
-                adapted = (
-                    self._unadapted_batch(batch) if current is None else batch.adapted(current)
-                )
-                adapted = adapted.ready()
-                if targets.references is None:
-                    references = self._first_pass(adapted, n_jobs)
-                else:
-                    references = [targets.references[i] for i in batch.positions]
-                for statistics in self._gather(
-                    batch, adapted, references, targets.weights, skipped
-                ):
-                    total = statistics if total is None else total + statistics
+            total, tally = first or self._collect(batches, targets, current, earlier, n_jobs)
             current = Adaptation() if total is None else self._estimate(batches[-1].model, total)
+            first = None
             if not current.kinds:
                 break
-        return Learnt(current or Adaptation(), total, skipped)
+        return Learnt(current or Adaptation(), total, tally)
 
     def _groups(self, utterances: Sequence[Utterance]) -> dict[Hashable, list[Batch]]:
         """Return the inner model's batches by speaker, or all under None if no speaker counts."""
@@ -209,11 +229,17 @@ class Adapter(Stage):
         return None
 
     def _learn_speaker(
-        self, item: tuple[Hashable, Sequence[Batch]], targets: Targets, n_jobs: int | None
+        self,
+        item: tuple[Hashable, Sequence[Batch], Collected | None],
+        targets: Targets,
+        n_jobs: int | None,
     ) -> Learnt:
-        speaker, batches = item
+        speaker, batches, first = item
         start = self.adaptations_.get(speaker)
-        return self._learn(batches, targets, start, self._earlier(speaker), n_jobs)
+        return self._learn(batches, targets, start, self._earlier(speaker), n_jobs, first=first)
+
+    def _collect_each(self, speakers: list[list[Batch]], targets: Targets) -> list[Collected]:
+        return list(map_jobs(self._collect, speakers, targets, n_jobs=self._jobs))
 
     def _update(
         self, utterances: list[Utterance], y: Any, sample_weight: Any, first: bool = False
@@ -222,7 +248,11 @@ class Adapter(Stage):
         targets = Targets(given, check_weights(sample_weight, len(utterances)))
         groups, skipped = self._groups(utterances), Supervision()
         jobs = self._jobs  # shared out among speakers, or given whole to the only one
-        results = list(map_jobs(self._learn_speaker, groups.items(), targets, jobs, n_jobs=jobs))
+        collected: Sequence[Collected | None] = [None] * len(groups)
+        if first and given is not None:  # neither decoding nor an estimate has a part in these
+            collected = self._cached(self._collect_each, list(groups.values()), targets)
+        items = zip(groups, groups.values(), collected, strict=True)
+        results = list(map_jobs(self._learn_speaker, items, targets, jobs, n_jobs=jobs))
         for learnt in results:
             skipped.include(learnt.tally)
         self._keep_skipped(skipped, first)

@@ -42,6 +42,8 @@ class MAPAdapter(Adapter, IncrementalStage):
         Adapt, without labels, to a labelled speaker who is first met in ``predict``.
     per_speaker : bool, default=True
         If False, ``fit`` makes one adaptation of all its data: to a task, a room or a language.
+    memory : path or joblib.Memory, optional
+        As in :class:`LeftRightGMMHMM`.
     n_jobs : int, optional
         By default, the estimator's.
 
@@ -68,7 +70,13 @@ class MAPAdapter(Adapter, IncrementalStage):
     confidence_weighting: bool = True
     adapt_unseen: bool = True
     per_speaker: bool = True
+    memory: Any = None
     n_jobs: int | None = None
+
+    @property
+    def _ignored_in_training(self) -> set[str]:
+        estimation = {"tau", *PARTS, "n_passes", "min_words", "adapt_unseen"}
+        return super()._ignored_in_training | estimation
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

@@ -70,7 +70,7 @@ class MLLRAdapter(FeatureAdapter):
         Also scale each feature's variances, class by class.
     constrained : bool, default=False
         Estimate one transform of the features instead, which moves means and variances together.
-    n_passes, min_words, confidence_weighting, adapt_unseen, per_speaker, n_jobs
+    n_passes, min_words, confidence_weighting, adapt_unseen, per_speaker, memory, n_jobs
         As in :class:`MAPAdapter`.
 
     Attributes
@@ -99,7 +99,14 @@ class MLLRAdapter(FeatureAdapter):
     confidence_weighting: bool = True
     adapt_unseen: bool = True
     per_speaker: bool = True
+    memory: Any = None
     n_jobs: int | None = None
+
+    @property
+    def _ignored_in_training(self) -> set[str]:
+        shape = {"structure", "n_blocks", "n_classes", "_tree", "variances"}
+        estimation = {"min_frames", "prior_frames", "n_passes", "min_words", "adapt_unseen"}
+        return super()._ignored_in_training | shape | estimation
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

@@ -53,6 +53,8 @@ class OnlineAdapter(IncrementalStage):
     min_words : int, default=8
         Utterances wait until the stream has held this many different words, or 80% of a smaller
         vocabulary, since a few adapted words would swallow the rest. 0 learns from the first on.
+    memory : path or joblib.Memory, optional
+        As in :class:`LeftRightGMMHMM`.
     n_jobs : int, optional
         Jobs for prediction. By default, the estimator's.
 
@@ -77,6 +79,7 @@ class OnlineAdapter(IncrementalStage):
     diphones: bool = True
     min_confidence: float = 0.0
     min_words: int = 8
+    memory: Any = None
     n_jobs: int | None = None
 
     _takes_empty = True
@@ -84,6 +87,10 @@ class OnlineAdapter(IncrementalStage):
     @property
     def _needs_transcripts(self) -> bool:
         return needs_transcripts(self.estimator)
+
+    def _start_state(self) -> Any:
+        head = self._head()  # its forced alignment uses these search settings
+        return super()._start_state(), head.duration_weight, head.exact_durations
 
     def _check_parameters(self) -> None:
         check_choice(self, "rate", "bayesian", "constant")
@@ -153,13 +160,22 @@ class OnlineAdapter(IncrementalStage):
         given = None if y is None else self._head().references(y, utterances)
         if self.diphones and self._has_phones:
             self._add_diphones()
-        tally, weights = Supervision(), check_weights(sample_weight, len(utterances))
-        for i, utterance in enumerate(self._inner.adapted_frames(utterances)):
+        weights = check_weights(sample_weight, len(utterances))
+        inputs = self._inner.adapted_frames(utterances), given, weights
+        is_cached = first and given is not None
+        tally = self._cached(self._stream, *inputs) if is_cached else self._stream(*inputs)
+        self._keep_skipped(tally, first, required=False)
+
+    def _stream(
+        self, utterances: list[Utterance], given: list[Reference] | None, weights: Array
+    ) -> Supervision:
+        tally = Supervision()
+        for i, utterance in enumerate(utterances):
             batch = Batch([i], self._acoustic, [utterance])
             reference = self._references(batch, given, None)[0]
             take = self._learn if self._heard is None else self._wait
             tally.include(take(batch, reference, weights[i : i + 1]))
-        self._keep_skipped(tally, first, required=False)
+        return tally
 
     def _wait(self, batch: Batch, reference: Reference, weight: Array | None = None) -> Supervision:
         """Keep an utterance for later, and learn from all that were kept once they are varied."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._core.jit import Array
 from skhmtsr._core.parallel import map_jobs
 from skhmtsr._core.params import check_int
@@ -15,7 +16,7 @@ from skhmtsr._data.items import by_speaker
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.settings import SearchSettings
-from skhmtsr._decoding.supervision import Reference
+from skhmtsr._decoding.supervision import Reference, Supervision
 from skhmtsr._decoding.word_head import WordHead
 from skhmtsr._estimators.adapters.base import Targets
 from skhmtsr._estimators.adapters.mllr import FeatureAdapter
@@ -75,7 +76,7 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
         by default any speech gets a full transform, and the prior alone restrains it.
     n_passes : int, default=2
         Rounds of recognition and estimation for a new speaker, before the last decoding.
-    min_words, confidence_weighting, adapt_unseen, n_jobs
+    min_words, confidence_weighting, adapt_unseen, memory, n_jobs
         As in :class:`MAPAdapter`.
     verbose : int, default=0
         Show a progress bar.
@@ -101,12 +102,17 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
     min_words: int = 0
     confidence_weighting: bool = True
     adapt_unseen: bool = True
+    memory: Any = None
     n_jobs: int | None = None
     verbose: int = 0
 
     _adapts_model = False
     _silence_weight = 0.0  # silence says nothing about a speaker
     per_speaker = True
+
+    @property
+    def _ignored_in_training(self) -> set[str]:
+        return super()._ignored_in_training | {"n_passes", "adapt_unseen"}
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -129,7 +135,10 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
         return self._learn([item[0]], targets, item[1], n_passes=1).adaptation
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
-        data = self._supervise(X, y, sample_weight)
+        model = self._cached(self._train, self._supervise(X, y, sample_weight))
+        self._acoustic = replace(model, tying=self._inner.acoustic.tying)  # to share its graphs
+
+    def _train(self, data: Supervision) -> AcousticModel:
         utterances, targets = data.utterances, Targets(data.references, np.array(data.weights))
         model, speakers = self._inner.acoustic, by_speaker(utterances)
         transforms = [Adaptation()] * len(speakers)
@@ -147,7 +156,8 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
                 model = trainer.run(model, _PASSES_PER_ROUND, "speaker-adaptive")
         named = zip((name for name, _ in speakers), transforms, strict=True)
         self.adaptations_ = {name: transform for name, transform in named if name is not None}
-        self.history_, self._acoustic = trainer.history, model
+        self.history_ = trainer.history
+        return model
 
     def _by_speaker(self, batch: Batch) -> Iterator[tuple[Batch, Hashable]]:
         for part, speaker in super()._by_speaker(batch.with_model(self._acoustic)):

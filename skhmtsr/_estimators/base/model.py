@@ -1,9 +1,9 @@
 """The base class of every classifier and recogniser."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -16,6 +16,7 @@ from skhmtsr._acoustic.units import N_SILENT
 from skhmtsr._annotations.results import Alignment, Hypothesis
 from skhmtsr._core.jit import Array
 from skhmtsr._data.items import as_column, describe, feature_items, object_array
+from skhmtsr._data.memory import cached_step, open_store
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch, frame_rate
 from skhmtsr._decoding.class_head import check_labels, margins
@@ -26,6 +27,8 @@ from skhmtsr._decoding.supervision import Reference
 from skhmtsr._estimators.base import misuse
 from skhmtsr._estimators.base.pipelines import is_fitted, last_step, transformed
 from skhmtsr.metrics import word_accuracy
+
+T = TypeVar("T")
 
 
 def check_weights(sample_weight: Any, n_utterances: int) -> Array:
@@ -105,6 +108,7 @@ def needs_transcripts(model: Any) -> bool:
 def fit_afresh(model: "SpeechModel", X: Any, y: Any, sample_weight: Any) -> None:
     """Do what ``fit`` does, but for its closing warnings. A failure leaves the model unfitted."""
     model._check_parameters()
+    open_store(model.memory)
     for name in [name for name in vars(model) if name == "_acoustic" or name.endswith("_")]:
         del vars(model)[name]
     try:
@@ -130,6 +134,7 @@ class SpeechModel(KeepsFitted):
     _longest: int = 0  # the frames of the longest of them; 0 in a model of the first release
     _is_clone: bool = False
     n_features_in_: int
+    memory: Any = None
     n_jobs: int | None
 
     @property
@@ -188,6 +193,21 @@ class SpeechModel(KeepsFitted):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         raise NotImplementedError
+
+    @property
+    def _ignored_in_training(self) -> set[str]:
+        """The parameters that no step under ``_cached`` reads, so that ``memory`` ignores them.
+
+        Whatever part of ``_fit`` does read them, such as any decoding, runs in every call.
+        """
+        return {*self._search_parameters, "_is_clone", *filter(None, [self._starting_point])}
+
+    def _start_state(self) -> Any:
+        """Return what training may read of the model that it starts from."""
+
+    def _cached(self, step: Callable[..., T], *inputs: Any) -> T:
+        """Run a method that trains, or take its result and the attributes it set from memory."""
+        return cached_step(step, inputs, self._start_state())
 
     def _warn_if_unchanged(self) -> None:
         """Warn if the speech given to ``fit`` was too little to learn anything from."""

@@ -43,7 +43,7 @@ def require_y(owner: object, y: Any, reason: str = "") -> None:
 
 
 def fit_or_keep(
-    estimator: Any, X: Any, y: Any, owner: object, sample_weight: Any = None
+    estimator: Any, X: Any, y: Any, owner: Any, sample_weight: Any = None
 ) -> tuple[Any, Any]:
     """Return a fitted model of one's own, and X as that model's last step takes it."""
     if is_fitted(estimator):
@@ -52,7 +52,7 @@ def fit_or_keep(
         return fitted, transformed(split_pipeline(fitted)[0], X)
     if needs_transcripts(estimator):
         require_y(owner, y, ": its estimator is not fitted, and needs labels or transcripts")
-    fitted, X = with_fitted_front(estimator, X, y)
+    fitted, X = with_fitted_front(estimator, X, y, owner.memory)
     last_step(fitted).fit(X, y, **{} if sample_weight is None else {"sample_weight": sample_weight})
     return fitted, X
 
@@ -104,6 +104,13 @@ class Stage(SpeechModel):
 
     def _head(self) -> Any:
         return self._inner.head
+
+    @property
+    def _ignored_in_training(self) -> set[str]:
+        return super()._ignored_in_training | {"estimator_"}  # see ``_start_state``
+
+    def _start_state(self) -> Any:
+        return self._inner.acoustic, self._root
 
     def _chain(self) -> list[Any]:
         """Return the models inside this one as they were given, outermost first."""

@@ -38,7 +38,7 @@ class TrainedFromScratch(SpeechModel):
         raise NotImplementedError
 
     def _run_em(self, model: AcousticModel, data: Supervision) -> AcousticModel:
-        """Call ``_train``, and keep the history of its passes."""
+        """Call ``_train``, and keep the history of its passes. Run it under ``_cached``."""
         with Trainer(data.corpus(self.n_jobs), type(self).__name__, self.verbose) as trainer:
             trainer.use(data.trellises)
             model = self._train(model, trainer, data)

@@ -15,6 +15,7 @@ from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_int
 from skhmtsr._core.stored import stored
 from skhmtsr._data.items import feature_items
+from skhmtsr._data.memory import cached
 from skhmtsr._training.corpus import Corpus, Shard
 from skhmtsr._training.expectation import accumulate_labels
 
@@ -42,6 +43,16 @@ def _diagonal(corpus: Corpus, n_components: int) -> Gaussians:
     return larger
 
 
+def _trained(frames: list[Array], n_components: int, n_iter: int, n_jobs: int | None) -> Background:
+    corpus = Corpus(frames, n_jobs=n_jobs)
+    start = _diagonal(corpus, n_components)
+    covariances = start.variances[:, None, :] * np.eye(start.means.shape[1])
+    mixture = Background(start.scaling, start.weights, start.means, covariances)
+    for _ in range(n_iter):
+        mixture = mixture.updated(corpus.sum(_moments, mixture))
+    return mixture
+
+
 @stored("BackgroundGMM")
 @dataclass(repr=False, eq=False)
 class BackgroundGMM(BaseEstimator):
@@ -55,6 +66,8 @@ class BackgroundGMM(BaseEstimator):
         The most Gaussians. "auto" is one for 1,000 frames, from 8 to 256.
     n_iter : int, default=4
         EM passes with full covariances, after a diagonal mixture has been grown by splitting.
+    memory : path or joblib.Memory, optional
+        As in :class:`LeftRightGMMHMM`.
     n_jobs : int, optional
         Jobs for training. The result does not depend on it.
 
@@ -67,6 +80,7 @@ class BackgroundGMM(BaseEstimator):
     n_components: int | str = "auto"
     _: KW_ONLY
     n_iter: int = 4
+    memory: Any = None
     n_jobs: int | None = None
 
     @one_blas_thread
@@ -94,13 +108,8 @@ class BackgroundGMM(BaseEstimator):
         n = min(max(n_frames // _FRAMES_PER_COMPONENT, _LEAST), _MOST) if n == "auto" else n
         step = max(1, n_frames // (_ENOUGH * n))
         frames = [u.data[::step] for u in utterances if len(u.data)]
-        corpus = Corpus(frames, n_jobs=self.n_jobs)
-        start = _diagonal(corpus, n)
-        covariances = start.variances[:, None, :] * np.eye(start.means.shape[1])
-        mixture = Background(start.scaling, start.weights, start.means, covariances)
-        for _ in range(self.n_iter):
-            mixture = mixture.updated(corpus.sum(_moments, mixture))
-        self.n_features_in_, self._front_end = start.means.shape[1], utterances[0].front_end
+        mixture = cached(self.memory, _trained, frames, n, self.n_iter, n_jobs=self.n_jobs)
+        self.n_features_in_, self._front_end = frames[0].shape[1], utterances[0].front_end
         self._mixture = mixture
         return self
 

@@ -14,6 +14,7 @@ from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._data.utterance import Utterance
+from skhmtsr._decoding.supervision import Supervision
 from skhmtsr._estimators.base.pipelines import is_fitted
 from skhmtsr._estimators.base.stage import Stage, fit_or_keep
 from skhmtsr._estimators.lowresource.categorical_phones import (
@@ -58,6 +59,8 @@ class KLHMM(Stage):
         ``lm_weight`` and ``beam``.
     n_iter : int, default=15
         The most Viterbi passes. Triphones then make those of their own ``n_iter``.
+    memory : path or joblib.Memory, optional
+        As in :class:`LeftRightGMMHMM`.
     n_jobs : int, optional
         By default, the estimator's.
     verbose : int, default=0
@@ -79,6 +82,7 @@ class KLHMM(Stage):
     prior_frames: float = 5.0
     scale: float = 8.0
     n_iter: int = 15
+    memory: Any = None
     n_jobs: int | None = None
     verbose: int = 0
 
@@ -136,7 +140,9 @@ class KLHMM(Stage):
             self.history_, self.skipped_ = trained.history_, trained.skipped_
             self._acoustic = self._inner.acoustic
             return
-        data = self._supervise(X, y, sample_weight)
+        self._cached(self._train, self._supervise(X, y, sample_weight))
+
+    def _train(self, data: Supervision) -> None:
         corpus, prior = data.corpus(self._jobs), float(self.prior_frames)
         model = seeded(self._inner.acoustic, self._divergence, prior, corpus, data.trellises)
         with Trainer(corpus, type(self).__name__, self.verbose) as trainer:

@@ -17,6 +17,7 @@ from skhmtsr._core.parallel import map_jobs, one_blas_thread, split_by_size
 from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._data.items import as_collection, describe, feature_items
+from skhmtsr._data.memory import cached
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.class_head import stretched
 from skhmtsr._estimators.base.fitted import unwrap
@@ -51,6 +52,37 @@ def _path_classes(paths: Sequence[Path], model: AcousticModel, targets: str) -> 
     n_parts = 1 if targets == "phones" else 3 if model.tying.uses_context else 2
     parts = zip((model.units.names[u] for u in unit[first]), state[first], seen, strict=True)
     return np.array(["/".join(map(str, name[:n_parts])) for name in parts]), labels
+
+
+def _trained(
+    given: Any,
+    features: list[Array],
+    labels: Array,
+    context: int,
+    noise: float,
+    n_iter: int,
+    max_frames: int,
+    seed: int,
+) -> Any:
+    """Return a clone of the given classifier, or the default one, fitted to windows of frames."""
+    windows, random = Windows(features, labels, context), np.random.default_rng(seed)
+    if given is None:
+        from sklearn.neural_network import MLPClassifier
+
+        classifier = MLPClassifier(_LAYERS, random_state=np.random.RandomState(seed))
+    else:
+        classifier = clone(given, safe=False)
+        if getattr(classifier, "random_state", 0) is None:
+            classifier.random_state = seed
+        return classifier.fit(*windows.sample(max_frames, noise, random))
+    for left in reversed(range(n_iter)):
+        X, y = windows.sample(max_frames, noise, random)
+        # Larger batches in the last passes settle the weights, as a falling rate would.
+        doublings = max(0, min(_SETTLING_PASSES, n_iter // 2) - left)
+        size = int(np.clip(len(X) // _BATCHES, *_BATCH_SIZES)) * 2**doublings
+        classifier.set_params(batch_size=min(size, len(X)))
+        classifier.partial_fit(X, y, classes=np.arange(labels.max() + 1))
+    return classifier
 
 
 @stored("PhonePosteriors")
@@ -88,6 +120,8 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
         If False, it is cloned and fitted again like any other transformer.
     random_state : int, RandomState or None, default=0
         Seeds the samples, and a classifier that has no seed of its own.
+    memory : path or joblib.Memory, optional
+        As in :class:`LeftRightGMMHMM`.
     n_jobs : int, optional
         Jobs for ``transform``.
 
@@ -112,6 +146,7 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
     max_frames: int = 300_000
     keep_fitted: bool = True
     random_state: Any = 0
+    memory: Any = None
     n_jobs: int | None = None
 
     _starting_point = "estimator"
@@ -125,7 +160,7 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Once it is fitted and fixed, those of training are refused."""
-        unused = [name for name in params if name not in ("keep_fitted", "n_jobs")]
+        unused = [name for name in params if name not in ("keep_fitted", "memory", "n_jobs")]
         if unused and self._is_fixed and params.get("keep_fitted", True):
             raise ValueError(
                 f"Cannot set {unused[0]}: this PhonePosteriors is fitted and stays fixed, so it "
@@ -171,27 +206,6 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
         ]
         return features, *_path_classes(paths, model.acoustic, self.targets)
 
-    def _trained(self, windows: Windows, n_classes: int) -> Any:
-        seed = check_random_state(self.random_state).randint(2**31 - 1)
-        random = np.random.default_rng(seed)
-        if self.classifier is None:
-            from sklearn.neural_network import MLPClassifier
-
-            classifier = MLPClassifier(_LAYERS, random_state=np.random.RandomState(seed))
-        else:
-            classifier = clone(self.classifier, safe=False)
-            if getattr(classifier, "random_state", 0) is None:
-                classifier.random_state = seed
-            return classifier.fit(*windows.sample(self.max_frames, self.noise, random))
-        for left in reversed(range(self.n_iter)):
-            X, y = windows.sample(self.max_frames, self.noise, random)
-            # Larger batches in the last passes settle the weights, as a falling rate would.
-            doublings = max(0, min(_SETTLING_PASSES, self.n_iter // 2) - left)
-            size = int(np.clip(len(X) // _BATCHES, *_BATCH_SIZES)) * 2**doublings
-            classifier.set_params(batch_size=min(size, len(X)))
-            classifier.partial_fit(X, y, classes=np.arange(n_classes))
-        return classifier
-
     @one_blas_thread
     def fit(self, X: Any, y: Any = None) -> Self:
         """Align the utterances and train the classifier, unless it is already trained and fixed.
@@ -219,7 +233,11 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
             raise ValueError(f"PhonePosteriors needs more than one class, got {classes.tolist()}.")
         scaling = Corpus([frames for frames in features if len(frames)]).scaling()
         features = [scaling.apply(frames).astype(np.float32) for frames in features]
-        self.classifier_ = self._trained(Windows(features, labels, self.context), len(classes))
+        seed = check_random_state(self.random_state).randint(2**31 - 1)
+        settings = self.context, self.noise, self.n_iter, self.max_frames, seed
+        self.classifier_ = cached(
+            self.memory, _trained, self.classifier, features, labels, *settings
+        )
         self.classes_, self._scaling, self._context = classes, scaling, self.context
         self.n_features_in_, self._front_end = features[0].shape[1], utterances[0].front_end
         return self

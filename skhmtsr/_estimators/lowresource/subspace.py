@@ -11,6 +11,7 @@ from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._data.utterance import Utterance
+from skhmtsr._decoding.supervision import Supervision
 from skhmtsr._estimators.base.pipelines import is_fitted, last_step
 from skhmtsr._estimators.base.stage import Stage
 from skhmtsr._estimators.lowresource.background import BackgroundGMM
@@ -60,6 +61,8 @@ class SubspaceGMM(Stage):
         How strongly each Gaussian's projections and covariance are held to their starting values.
     n_iter : int, default=4
         Viterbi passes at full size.
+    memory : path or joblib.Memory, optional
+        As in :class:`LeftRightGMMHMM`.
     n_jobs : int, optional
         By default, the estimator's.
     verbose : int, default=0
@@ -85,6 +88,7 @@ class SubspaceGMM(Stage):
     n_selected: int = 10
     prior_frames: float = 50.0
     n_iter: int = 4
+    memory: Any = None
     n_jobs: int | None = None
     verbose: int = 0
 
@@ -95,6 +99,10 @@ class SubspaceGMM(Stage):
         new = super().__sklearn_clone__()
         new.background = self.background
         return new
+
+    @property
+    def _ignored_in_training(self) -> set[str]:
+        return super()._ignored_in_training | {"background"}  # it reads ``background_``
 
     def _check_parameters(self) -> None:
         check_int(self, "n_components", 1, also=("auto",))
@@ -128,7 +136,9 @@ class SubspaceGMM(Stage):
     def _background(self, utterances: list[Utterance]) -> BackgroundGMM:
         given = self._given_background()
         if given is None:
-            return BackgroundGMM(self.n_components, n_jobs=self._jobs).fit(utterances)
+            return BackgroundGMM(self.n_components, memory=self.memory, n_jobs=self._jobs).fit(
+                utterances
+            )
         theirs, ours = given.front_end_, utterances[0].front_end
         if given.n_features_in_ != self.n_features_in_ or (theirs and ours and theirs != ours):
             raise ValueError(
@@ -141,16 +151,16 @@ class SubspaceGMM(Stage):
     @one_blas_thread
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         data = self._supervise(X, y, sample_weight)
+        self.background_ = self._background(data.utterances)
+        self._cached(self._train, data)
+
+    def _train(self, data: Supervision) -> None:
         model, corpus = self._inner.acoustic, data.corpus(self._jobs)
         labels = [path.pdf for path in align(model, corpus, data.trellises)]
-        self.background_ = self._background(data.utterances)
         size: Any = self.n_features_in_ + 1 if self.n_dimensions == "auto" else self.n_dimensions
+        mixture = self.background_._mixture
         emissions: Any = SubspaceMixtures.flat(
-            self.background_._mixture,
-            model.emissions.n_pdfs,
-            size,
-            self.n_selected,
-            self.prior_frames,
+            mixture, model.emissions.n_pdfs, size, self.n_selected, self.prior_frames
         )
         selected = [frames for part in corpus.map(_with_selection, emissions) for frames in part]
         corpus = Corpus(selected, corpus.weights, self._jobs)

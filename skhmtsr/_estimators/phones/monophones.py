@@ -16,6 +16,7 @@ from skhmtsr._decoding.settings import SearchSettings
 from skhmtsr._decoding.supervision import Reference, Supervision
 from skhmtsr._decoding.vocabulary import Vocabulary, kept_vocabularies
 from skhmtsr._decoding.word_head import WordHead, read_references
+from skhmtsr._estimators.base.fitted import FittedModel
 from skhmtsr._estimators.base.misuse import warn_if_integers
 from skhmtsr._estimators.base.model import check_weights
 from skhmtsr._estimators.base.trained import TrainedFromScratch
@@ -57,8 +58,9 @@ def with_phone_durations(
     """Return the model with its states' durations, if the search of ``phones`` will use them."""
     if not phones.duration_weight:
         return model
-    corpus = data.corpus(n_jobs)
-    return with_durations(model, align(model, corpus, data.trellises), corpus.weights)
+    corpus, head = data.corpus(n_jobs), FittedModel(phones).head
+    trellises = head.supervision(model, data.utterances, data.references).trellises
+    return with_durations(model, align(model, corpus, trellises), corpus.weights)
 
 
 @stored("PhoneHMM")
@@ -132,6 +134,8 @@ class PhoneHMM(TrainedFromScratch):
         As in :class:`ConnectedDigitDecoder`.
     identify_language : bool, default=True
         Try every language on each utterance. If False, trust ``Utterance.language`` where set.
+    memory : path or joblib.Memory, optional
+        As in :class:`LeftRightGMMHMM`.
     n_jobs : int, optional
         Jobs for training and decoding. The result does not depend on it.
     verbose : int, default=0
@@ -172,6 +176,7 @@ class PhoneHMM(TrainedFromScratch):
     max_active: int | None = 5000
     rejection_threshold: float | None = None
     identify_language: bool = True
+    memory: Any = None
     n_jobs: int | None = None
     verbose: int = 0
 
@@ -187,6 +192,11 @@ class PhoneHMM(TrainedFromScratch):
     @property
     def _has_phones(self) -> bool:
         return True
+
+    @property
+    def _ignored_in_training(self) -> set[str]:
+        # Spelling reaches training through the transcripts' graphs and the rules in ``_files``.
+        return super()._ignored_in_training - {"lexicon"}
 
     @property
     def phones_(self) -> tuple[str, ...]:
@@ -326,7 +336,7 @@ class PhoneHMM(TrainedFromScratch):
         self.skipped_ = data.report(self)
         for vocabulary in self._head().vocabularies.values():
             vocabulary.check_text()
-        model = self._run_em(model, data)
+        model = self._cached(self._run_em, model, data)
         self._acoustic = with_phone_durations(self, model, data, self.n_jobs)
 
     def _train(self, model: AcousticModel, trainer: Trainer, data: Supervision) -> AcousticModel:

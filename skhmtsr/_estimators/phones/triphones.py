@@ -1,7 +1,7 @@
 """Tied triphones."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from skhmtsr._core.jit import Array
 from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._data.utterance import Utterance
+from skhmtsr._decoding.supervision import Supervision
 from skhmtsr._decoding.word_head import language_of
 from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._estimators.base.model import can_be_tied
@@ -86,6 +87,8 @@ class TriphoneClusterer(Stage):
     calibrate : bool, default=False
         Make each word's confidence its probability of being right. A few minutes of the training
         speech are decoded for that, by a model estimated again without them.
+    memory : path or joblib.Memory, optional
+        As in :class:`LeftRightGMMHMM`.
     n_jobs : int, optional
         By default, the estimator's.
     verbose : int, default=0
@@ -131,8 +134,13 @@ class TriphoneClusterer(Stage):
     threshold: float = 0.65
     phone_threshold: float = 0.4
     calibrate: bool = False
+    memory: Any = None
     n_jobs: int | None = None
     verbose: int = 0
+
+    @property
+    def _ignored_in_training(self) -> set[str]:
+        return super()._ignored_in_training | {"calibrate"}
 
     def _check_parameters(self) -> None:
         check_choice(self, "method", "tree", "backoff", "similarity")
@@ -163,6 +171,13 @@ class TriphoneClusterer(Stage):
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         utterances = self._start(X, y, sample_weight)
         data = self._paired(utterances, y, sample_weight)
+        model, labels = self._cached(self._train, data)
+        self._acoustic = with_phone_durations(self._root, model, data, self._jobs)
+        if self.calibrate:
+            self._acoustic = calibrated(unwrap(self), utterances, data, labels)
+
+    def _train(self, data: Supervision) -> tuple[AcousticModel, list[Array]]:
+        """Return the tied model, and each frame's pdf on the alignment that it started from."""
         old, corpus = self._inner.acoustic, data.corpus(self._jobs)
         contexts = find_contexts(align(old, corpus, data.trellises), old.units, self.cross_word)
         if self.method == "tree":
@@ -172,8 +187,7 @@ class TriphoneClusterer(Stage):
         retying = Retying.of(old, tables, self.cross_word)
         model = retying.first_model(contexts, corpus)
         with Trainer(corpus, type(self).__name__, self.verbose) as trainer:
-            graphs = self._head().supervision(model, data.utterances, data.references).trellises
-            trainer.use(graphs)
+            trainer.use(self._head().supervision(model, data.utterances, data.references).trellises)
             model = trainer.run(model, SETTLING_PASSES, "tied")
             model = trainer.grow(model, self.n_mix, self.frames_per_component)
             model = trainer.run(model, self.n_iter, "baum-welch", tol=self._root.tol)
@@ -182,10 +196,7 @@ class TriphoneClusterer(Stage):
             plain = slice(N_SILENT_PDFS, int(old.units.n_states.sum()) - 1)
             model = retying.with_old_pdfs(model, plain)
         self.history_, self.n_tied_states_ = trainer.history, model.emissions.n_pdfs
-        data = replace(data, trellises=graphs)
-        self._acoustic = with_phone_durations(self._root, model, data, self._jobs)
-        if self.calibrate:
-            self._acoustic = calibrated(unwrap(self), utterances, data, retying.labels(contexts))
+        return model, retying.labels(contexts)
 
     def _units_of(self, phone: str) -> set[int]:
         """Return the units that a phone symbol, or the name of a unit, stands for."""

@@ -44,6 +44,8 @@ class Files:
     text: Any = None
     lines: Any = ""
 
+    _ignored_in_training = ("letters", "text", "lines")
+
     def updated(self, letters: Any, text: Any) -> "Files":
         """Read what has changed."""
         new = self

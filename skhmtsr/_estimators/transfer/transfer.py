@@ -12,6 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skhmtsr._acoustic.model import AcousticModel
+from skhmtsr._core.jit import Array
 from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._data.items import as_collection, feature_items, is_table
@@ -80,6 +81,8 @@ class LanguageTransfer(Stage):
         The weight of MAP's prior, in frames per component.
     n_passes : int, default=3
         Rounds of alignment (and of recognition, without transcripts) for MLLR and for MAP.
+    memory : path or joblib.Memory, optional
+        As in :class:`LeftRightGMMHMM`.
     lm_weight, word_penalty, beam, n_jobs : optional
         As in :class:`PhoneHMM`. By default, the source's.
 
@@ -108,6 +111,7 @@ class LanguageTransfer(Stage):
     lm_weight: float | None = None
     word_penalty: float | None = None
     beam: float | None = None
+    memory: Any = None
     n_jobs: int | None = None
 
     _search_parameters = ("lexicon", "language_model", *_SEARCH)
@@ -123,6 +127,10 @@ class LanguageTransfer(Stage):
     @property
     def _needs_transcripts(self) -> bool:
         return not is_fitted(self.estimator)
+
+    @property
+    def _ignored_in_training(self) -> set[str]:
+        return super()._ignored_in_training | {"_defaults"}  # the source's search settings
 
     def _chain(self) -> list[Any]:
         # Only the speaker-independent model inside a SpeakerAdaptiveTrainer is carried over.
@@ -205,8 +213,18 @@ class LanguageTransfer(Stage):
         self._defaults = {name: getattr(target, name, None) for name in _SEARCH}
         self._pass_on(_SEARCH)
         self._head()  # checks the search settings
-        model, speech = self._inner.acoustic, Speech(target, utterances, y, weights)
-        self._acoustic = self._learn(model, speech) if utterances else model
+        self._acoustic = self._inner.acoustic
+        if not utterances:
+            return
+        inputs = utterances, y, weights
+        model = self._learn(*inputs) if y is None else self._cached(self._learn, *inputs)
+        if model is None:
+            warnings.warn(
+                "LanguageTransfer only mapped the phones: the speech holds too few different "
+                "words to adapt to without harming the others. Give at least 8.",
+                stacklevel=4,
+            )
+        self._acoustic = model or self._acoustic
 
     def _map_phones(
         self, source: Source, target: Any, utterances: Sequence[Utterance], y: Any
@@ -225,7 +243,9 @@ class LanguageTransfer(Stage):
         self._reasons = {phone: matches[phone].reason for phone in phones}
         return source.mapped(phones, matches)
 
-    def _learn(self, seed: AcousticModel, speech: Speech) -> AcousticModel:
+    def _learn(self, utterances: list[Utterance], y: Any, weights: Array) -> AcousticModel | None:
+        """Return the mapped model as the speech changes it; None if there is too little."""
+        seed, speech = self._inner.acoustic, Speech(self._root, utterances, y, weights)
         model, can_adapt = seed, self._root.emission == "gaussian"
         if not can_adapt and self.method in ("map", "mllr"):
             raise ValueError(
@@ -238,12 +258,7 @@ class LanguageTransfer(Stage):
             if self.method in ("map", "interpolate"):
                 model = speech.map(model, self.n_passes, self.tau)
             if model is seed:
-                warnings.warn(
-                    "LanguageTransfer only mapped the phones: the speech holds too few different "
-                    "words to adapt to without harming the others. Give at least 8.",
-                    stacklevel=3,
-                )
-                return seed
+                return None
         if self.method in ("map", "mllr"):
             return model
         speech = speech.transcribed(model)

@@ -80,6 +80,8 @@ class ConnectedDigitDecoder(WordModel):
     rejection_threshold : float, optional
         Reject an utterance, leaving its transcript empty, when its path scores more than this
         below the best of all states, on average over the frames of speech. Start from 3.
+    memory : path or joblib.Memory, optional
+        As in :class:`LeftRightGMMHMM`.
     n_jobs : int, optional
         Jobs for training and decoding. The result does not depend on it.
     verbose : int, default=0
@@ -111,6 +113,7 @@ class ConnectedDigitDecoder(WordModel):
     min_words: int | None = None
     max_words: int | None = None
     rejection_threshold: float | None = None
+    memory: Any = None
     n_jobs: int | None = None
     verbose: int = 0
 
@@ -167,6 +170,9 @@ class ConnectedDigitDecoder(WordModel):
             raise ValueError(f"init has {seed.root.emission} densities: set emission to match.")
         return seed
 
+    def _start_state(self) -> Any:
+        return (seed := self._seed()) and (seed.acoustic, seed.root)
+
     def _units(self, transcripts: Sequence[Sequence[str]], seed: AcousticModel | None) -> Units:
         """Return the seed's units, then one for each new word. Spellings of a word share one."""
         known = list(seed.units.names[N_SILENT:]) if seed else []
@@ -201,7 +207,7 @@ class ConnectedDigitDecoder(WordModel):
         references = [Reference(words) for words in transcripts]
         supervision = head.supervision(model, utterances, references, weights)
         self.skipped_ = supervision.report(self)
-        model = self._run_em(model, supervision)
+        model = self._cached(self._run_em, model, supervision)
         self._acoustic = model if utterances or seed is None else seed.acoustic
 
     def _train(self, model: AcousticModel, trainer: Trainer, data: Supervision) -> AcousticModel:

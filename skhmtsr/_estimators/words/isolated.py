@@ -68,6 +68,10 @@ class LeftRightGMMHMM(WordModel):
         What ``predict`` gives for a rejected clip: by default "" among text, and -1 among numbers.
     random_state : int or RandomState, optional
         The default seed of ``sample``.
+    memory : path or joblib.Memory, optional
+        Keeps the results of training on disk, as a Pipeline's does. A later ``fit`` on the same
+        data reuses all the training that its changed parameters do not touch. A model that wraps
+        others hands it to those that have none.
     n_jobs : int, optional
         Jobs for training and prediction. The result does not depend on it.
     verbose : int, default=0
@@ -110,11 +114,16 @@ class LeftRightGMMHMM(WordModel):
     rejection_threshold: float | None = None
     rejected_label: Any = None
     random_state: Any = None
+    memory: Any = None
     n_jobs: int | None = None
     verbose: int = 0
 
     _search_parameters: ClassVar[tuple[str, ...]] = _SEARCH
     _has_steady_class: bool = field(default=False, init=False)  # such as a label for silence
+
+    @property
+    def _ignored_in_training(self) -> set[str]:
+        return super()._ignored_in_training | {"random_state"}
 
     @property
     def _classifies(self) -> bool:
@@ -171,7 +180,7 @@ class LeftRightGMMHMM(WordModel):
         model = AcousticModel.untrained(units, utterances[0].frame_rate)
         supervision = self._head().supervision(model, utterances, references, weights, order=order)
         self.skipped_ = supervision.report(self)
-        self._acoustic = self._run_em(model, supervision)
+        self._acoustic = self._cached(self._run_em, model, supervision)
 
     def _train(self, model: AcousticModel, trainer: Trainer, data: Supervision) -> AcousticModel:
         model = flat_start(model, trainer.corpus, self.emission, self.variance_floor, self.silence)
@@ -239,7 +248,7 @@ class DurationHMM(LeftRightGMMHMM):
     search : {"burshtein", "exact"}, default="burshtein"
         Penalties added frame by frame in Viterbi, or the exact and slower semi-Markov search.
         This and ``duration_weight`` can be changed on a fitted model.
-    normalize_scores, rejection_threshold, rejected_label, random_state, n_jobs, verbose
+    normalize_scores, rejection_threshold, rejected_label, random_state, memory, n_jobs, verbose
         As in :class:`LeftRightGMMHMM`.
 
     Attributes

@@ -1,0 +1,192 @@
+"""Keep the results of training in a ``joblib.Memory``, under a digest of all that went into them.
+
+joblib's own keys will not do. They name an audio file without reading it, they differ between an
+object and its unpickled copy, and they take longer to make than a small model takes to train.
+"""
+
+import dataclasses
+import enum
+import functools
+import hashlib
+import operator
+import os
+import pickle
+import warnings
+import zlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import joblib
+import numpy as np
+import sklearn
+from sklearn.base import BaseEstimator
+
+from skhmtsr._audio.files import is_path
+from skhmtsr._core import version
+from skhmtsr._core.stored import CLASSES, Cache
+from skhmtsr._data.utterance import Utterance
+
+T = TypeVar("T")
+
+# No result depends on these attributes of an estimator. A class names more of its own in
+# ``_ignored_in_training``.
+_ALWAYS_IGNORED = {"memory", "n_jobs", "verbose", "_metadata_request", "_parent_callback_ctx"}
+_PLAIN = frozenset({type(None), bool, int, float, str, bytes, range})
+_LABELS = operator.attrgetter(*(field.name for field in dataclasses.fields(Utterance)[1:]))
+
+
+class _Opaque(Exception):
+    """An object whose content cannot be read, such as a function or an iterator."""
+
+
+class _Hasher:
+    """Digests objects by their content. One that is met again is not read again."""
+
+    def __init__(self) -> None:
+        self._known: dict[int, tuple[Any, str]] = {}  # holding an object keeps its id unique
+        self._files: dict[str, str] = {}
+
+    def digest(self, value: Any) -> str:
+        if (known := self._known.get(id(value))) is None:
+            known = self._known[id(value)] = value, self._digest(value)
+        return known[1]
+
+    def _digest(self, value: Any) -> str:
+        kind = type(value)
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            digest = hashlib.sha256(f"{value.dtype.str}{value.shape}".encode())
+            digest.update(np.ascontiguousarray(value))  # type: ignore[arg-type]
+            return digest.hexdigest()
+        parts = [part if type(part) in _PLAIN else [self.digest(part)] for part in self._of(value)]
+        return hashlib.sha256(f"{kind.__module__}.{kind.__qualname__}{parts}".encode()).hexdigest()
+
+    def _of(self, value: Any) -> Any:
+        """Return the parts that make up a value."""
+        if isinstance(value, Utterance):
+            content = self._file(os.fspath(value.data)) if is_path(value.data) else None
+            return value.data, content, *_LABELS(value)
+        if isinstance(value, list | tuple):
+            return value
+        if isinstance(value, np.ndarray):
+            return value.shape, *value.flat
+        if isinstance(value, Cache):
+            return ()
+        if isinstance(value, np.generic | os.PathLike | enum.Enum | str | int | float):
+            return (repr(value),)
+        if isinstance(value, set | frozenset):
+            return sorted(map(self.digest, value))
+        if (state := _state(value)) is not None:
+            return [part for name in sorted(state) for part in (name, state[name])]
+        if isinstance(value, Mapping):
+            return *value, *value.values()
+        if type(value).__eq__ is object.__eq__:
+            raise _Opaque(f"{value!r:.60}")
+        return (joblib.hash(value),)  # some other value, such as a date or a pandas Series
+
+    def _file(self, path: str) -> str:
+        if path not in self._files:
+            if not os.path.isfile(path):  # reading a pipe would empty it
+                raise FileNotFoundError(path)
+            digest = hashlib.sha256()
+            with open(path, "rb", buffering=0) as file:
+                while block := file.read(1 << 18):
+                    digest.update(block)
+            self._files[path] = digest.hexdigest()
+        return self._files[path]
+
+
+def _state(value: Any) -> dict[str, Any] | None:
+    """Return the attributes of an estimator or record that training may read."""
+    ignored = set(getattr(value, "_ignored_in_training", ()))
+    if isinstance(value, BaseEstimator):
+        names, ignored = set(vars(value)), ignored | _ALWAYS_IGNORED
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+        names = {field.name for field in dataclasses.fields(value)}
+    elif type(value) in CLASSES.values():
+        names = set(vars(value))
+    else:
+        return None
+    return {name: getattr(value, name) for name in names - ignored}
+
+
+def fingerprint(*values: Any) -> str:
+    """Return a digest of some values, and of the audio file that any Utterance in them names."""
+    return _Hasher().digest(values)
+
+
+@functools.cache
+def _source_digest() -> str:
+    """Tell apart the copies of the package that have one version number, as in development."""
+    files = sorted(Path(version.__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
+
+
+def open_store(memory: Any) -> Any:
+    """Check a ``memory`` argument, and return where it keeps results: None if it keeps none."""
+    if memory is None:
+        return None
+    if is_path(memory):
+        try:
+            memory = joblib.Memory(os.fspath(memory), verbose=0)
+        except OSError as error:
+            raise OSError(f"memory must name a folder that can be written: {error}") from None
+    if not isinstance(memory, joblib.Memory):
+        raise ValueError(f"memory must be None, a folder or a joblib.Memory, got {memory!r:.60}.")
+    return memory.store_backend
+
+
+def _recall(memory: Any, name: str, inputs: Any, compute: Callable[[], T]) -> T:
+    """Return what ``compute`` returned for the same name and inputs, or else call it."""
+    if (store := open_store(memory)) is None:
+        return compute()
+    versions = version.__version__, _source_digest(), np.__version__, sklearn.__version__
+    try:
+        key = fingerprint(versions, name, inputs)
+    except _Opaque as error:
+        message = f"memory is not used, since there is no telling whether {error} has changed."
+        warnings.warn(message, stacklevel=2)
+        key = None
+    except OSError:  # whatever reads the file will say what is wrong with it
+        key = None
+    if key is None:
+        return compute()
+    entry = ["skhmtsr", name, key[:32]]  # as joblib lays them out, for its clear and reduce_size
+    try:
+        checksum, pickled = store.load_item(entry, verbose=0)
+        if checksum == zlib.crc32(pickled, zlib.crc32(key.encode())):
+            return pickle.loads(pickled)
+    except Exception:  # a missing entry, or a damaged one, which may raise anything
+        pass
+    result = compute()
+    pickled = pickle.dumps(result, protocol=4)
+    store.dump_item(entry, (zlib.crc32(pickled, zlib.crc32(key.encode())), pickled), verbose=0)
+    return result
+
+
+def cached(memory: Any, function: Callable[..., T], *inputs: Any, **options: Any) -> T:
+    """Return ``function(*inputs, **options)``, from ``memory`` if it has had equal inputs.
+
+    The result must depend on ``inputs`` alone. ``options`` are such things as ``n_jobs``.
+    """
+    compute = functools.partial(function, *inputs, **options)
+    return _recall(memory, function.__qualname__, (function.__module__, inputs), compute)
+
+
+def cached_step(method: Any, inputs: tuple[Any, ...], also_read: Any) -> Any:
+    """Call an estimator's bound method, or restore its result and the attributes that it set.
+
+    The key holds ``inputs``, ``also_read`` and every attribute of the estimator that its class
+    does not declare in ``_ignored_in_training``.
+    """
+    estimator = method.__self__
+
+    def compute() -> tuple[Any, dict[str, Any]]:
+        before = dict(vars(estimator))
+        result, after = method(*inputs), vars(estimator)
+        return result, {k: v for k, v in after.items() if k not in before or v is not before[k]}
+
+    key = estimator, inputs, also_read
+    result, attributes = _recall(estimator.memory, method.__qualname__, key, compute)
+    vars(estimator).update(attributes)
+    return result
