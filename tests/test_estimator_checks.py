@@ -15,6 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 import skhmtsr as s
+from skhmtsr._estimators.speakers import SpeakerIdentifier
 
 LEXICON = s.Lexicon({str(word): "abc"[word % 3] for word in range(-1, 10)})
 
@@ -52,7 +53,7 @@ class Numbers:
         return super().fit(X, np.asarray(y).astype(int), sample_weight)
 
     def predict(self, X):
-        return np.array([float(said or "nan") for said in super().predict(X)])
+        return np.array([float(text or "nan") for text in super().predict(X)])
 
 
 class KLHMM(s.KLHMM):
@@ -89,6 +90,7 @@ MODELS = [
     s.LDAProjector(words(), 1),
     s.PhonePosteriors(words(), n_iter=1, keep_fitted=False),
     s.BackgroundGMM(2),
+    SpeakerIdentifier(2),
     s.PerFrame(StandardScaler()),
 ]
 ELSEWHERE = {

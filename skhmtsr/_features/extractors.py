@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
-from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
@@ -16,13 +16,14 @@ from skhmtsr._core.parallel import map_jobs
 from skhmtsr._core.params import check_int
 from skhmtsr._core.stored import stored
 from skhmtsr._data.items import checksum, describe, object_array
-from skhmtsr._data.memory import cached
+from skhmtsr._data.memory import cached_step
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import as_utterance, audio_items, audio_rate, is_bare, waveform
 from skhmtsr._features.cepstrum import Cepstra, extract, mfcc, plp
 from skhmtsr._features.composition import check_next_step
 from skhmtsr._features.settings import analysis_at, effective_settings, n_cepstra, summary
 from skhmtsr._features.spectrum import Analysis
+from skhmtsr._features.voiceprints import learn_voices
 
 _UTTERANCES_PER_JOB = 128
 
@@ -62,7 +63,9 @@ _SHARED_DOC = """preset : {"thesis", "25ms", "kaldi"}, optional
     sample_rate_ : int
         The rate at which audio is analysed.
     front_end_ : str
-        The effective settings, also put on each output Utterance."""
+        The effective settings, also put on each output Utterance.
+    voices_ : object or None
+        What ``transcribe`` knows the training speakers by; their labels are in ``voices_.names``."""
 
 
 def _with_shared_doc(cls: Any) -> Any:
@@ -122,11 +125,6 @@ def _warn_of_upsampling(utterances: list[Utterance], rates: tuple[int, ...], top
         )
 
 
-def _fit_transform(extractor: Any, items: list[Any], files: list[Any]) -> tuple[int, str, Array]:
-    features = extractor.fit(items).transform(items)
-    return extractor.sample_rate_, extractor.front_end_, features
-
-
 # A dataclass writes the constructor, so that a subclass adds an option without repeating these.
 @dataclass(kw_only=True, repr=False, eq=False)
 class _Extractor(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -147,6 +145,8 @@ class _Extractor(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  
     dither: float | None = None
     memory: Any = None
     n_jobs: int | None = None
+
+    voices_ = None  # in a model saved before voices were kept
 
     def _cepstra(self, analysis: Analysis, n: int, lifter: float) -> tuple[str, Cepstra]:
         """Return the name of the method and its function from band energies to cepstra."""
@@ -172,7 +172,7 @@ class _Extractor(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  
         return rates.pop()
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Choose the sample rate. Only the headers of files are read.
+        """Choose the sample rate, and keep a sample of each labelled speaker's voice.
 
         Parameters
         ----------
@@ -185,10 +185,10 @@ class _Extractor(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  
         -------
         self
         """
-        settings = effective_settings(self)
-        rate = min(self._rates(audio_items(X, self)))
+        settings, items = effective_settings(self), audio_items(X, self)
+        rate = min(self._rates(items))
         self.front_end_ = self._plan(rate, settings)[2]
-        self.sample_rate_ = rate
+        self.sample_rate_, self.voices_ = rate, learn_voices(items, self.sample_rate)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Array:
@@ -196,9 +196,12 @@ class _Extractor(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  
         check_next_step(self)
         items = audio_items(X, self)
         files = [Utterance(item) for item in items if is_path(item)]  # for their content
-        fitted = cached(self.memory, _fit_transform, clone(self), items, files)
-        self.sample_rate_, self.front_end_, features = fitted
-        return features
+        for name in ("sample_rate_", "front_end_", "voices_"):
+            vars(self).pop(name, None)
+        return cached_step(self._fit_transform, (items,), files)
+
+    def _fit_transform(self, items: list[Any]) -> Array:
+        return self.fit(items).transform(items)
 
     def transform(self, X: Any) -> Array:
         """Return the features of each recording.

@@ -9,43 +9,27 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skhmtsr._acoustic.emissions.background import Background
-from skhmtsr._acoustic.emissions.gaussian import Gaussians
 from skhmtsr._core.jit import Array
 from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_int
 from skhmtsr._core.stored import stored
 from skhmtsr._data.items import feature_items
 from skhmtsr._data.memory import cached
+from skhmtsr._training.background import diagonal_mixture
 from skhmtsr._training.corpus import Corpus, Shard
-from skhmtsr._training.expectation import accumulate_labels
 
 _FRAMES_PER_COMPONENT = 1000
 _LEAST, _MOST = 8, 256  # components, where their number follows the data
 _ENOUGH = 1000  # frames for each component; more are left out
-_PASSES_PER_SPLIT = 4
-_DIAGONAL_FLOOR = 0.01
 
 
 def _moments(shard: Shard, background: Background) -> Array:
     return background.accumulate(shard.frames())
 
 
-def _diagonal(corpus: Corpus, n_components: int) -> Gaussians:
-    """Grow one diagonal mixture by splitting."""
-    labels = [np.zeros(n, dtype=np.int8) for n in corpus.lengths]
-    mixture, larger = None, Gaussians.flat(corpus.scaling(), 1, _DIAGONAL_FLOOR)
-    while larger is not mixture:
-        mixture = larger
-        for _ in range(_PASSES_PER_SPLIT):
-            statistics = accumulate_labels(mixture, corpus, labels)
-            mixture = mixture.updated(statistics)
-        larger = mixture.grown(statistics, np.array([n_components]), mixture.means.shape[1])
-    return larger
-
-
 def _trained(frames: list[Array], n_components: int, n_iter: int, n_jobs: int | None) -> Background:
     corpus = Corpus(frames, n_jobs=n_jobs)
-    start = _diagonal(corpus, n_components)
+    start = diagonal_mixture(corpus, n_components)
     covariances = start.variances[:, None, :] * np.eye(start.means.shape[1])
     mixture = Background(start.scaling, start.weights, start.means, covariances)
     for _ in range(n_iter):
