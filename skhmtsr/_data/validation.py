@@ -181,7 +181,7 @@ def _check_attributes(item: Any) -> None:
     cls: Any = type(item)
     state = attributes(item)
     is_estimator = isinstance(item, BaseEstimator)
-    hints = {} if is_estimator and dataclasses.is_dataclass(item) else _hints(cls)
+    hints = _hints(cls)
     parameters = inspect.signature(cls).parameters if is_estimator else {}
     for field in dataclasses.fields(item) if dataclasses.is_dataclass(item) else ():
         require(hasattr(item, field.name), f"{field.name} is missing")

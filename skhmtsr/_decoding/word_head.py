@@ -10,8 +10,8 @@ from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._acoustic.units import SILENCE
 from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._core.jit import Array
+from skhmtsr._data.comments import transcript_words
 from skhmtsr._data.items import as_column, describe, object_array
-from skhmtsr._data.text import words_of
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch, frame_rate, over_batches
 from skhmtsr._decoding.decoder import Decoder
@@ -37,7 +37,7 @@ def check_transcripts(y: Any, utterances: Sequence[Utterance]) -> list[tuple[str
     for i, transcript in enumerate(y):
         try:
             is_recognised = isinstance(transcript, Reference)
-            out.append(tuple(words_of(transcript.words if is_recognised else transcript)))
+            out.append(tuple(transcript_words(transcript.words if is_recognised else transcript)))
         except (TypeError, ValueError) as error:
             raise ValueError(f"Transcript of {describe(utterances[i], i)}: {error}") from None
     return out
@@ -102,7 +102,10 @@ class WordHead(Head):
         """Spell words as the vocabulary does, so that letter case is no error."""
         spellers = [vocabulary.speller for vocabulary in self.vocabularies.values()]
         return [
-            [next(filter(None, (speller.find(w) for speller in spellers)), w) for w in words_of(t)]
+            [
+                next(filter(None, (speller.find(w) for speller in spellers)), w)
+                for w in transcript_words(t)
+            ]
             for t in transcripts
         ]
 

@@ -65,7 +65,7 @@ _SHARED_DOC = """preset : {"thesis", "25ms", "kaldi"}, optional
     front_end_ : str
         The effective settings, also put on each output Utterance.
     voices_ : object or None
-        What ``transcribe`` knows the training speakers by; their labels are in ``voices_.names``."""
+        What ``transcribe`` knows the training speakers by. Their labels are ``voices_.names``."""
 
 
 def _with_shared_doc(cls: Any) -> Any:

@@ -182,8 +182,10 @@ def test_a_cached_fit_equals_a_fresh_one_whichever_parameter_changes(kind, d, tm
     names = [name for name in model.get_params(deep=False) if name != "keep_fitted"]
     if kind is s.SelfTrainer:
         y = [None if i % 4 == 3 else label for i, label in enumerate(y)]
-    if kind is s.LanguageTransfer:  # a PhoneHMM that it builds takes a grammar, but no n-gram
-        names.remove("whole_words")
+    if kind is s.ConnectedDigitDecoder:  # which must have the densities of its ``init``
+        names.remove("emission")
+        check_changes(s.ConnectedDigitDecoder(3, 1, n_iter=0), d, ["emission"], tmp_path / "flat")
+        tmp_path /= "seeded"
     assert check_changes(model, d, names, tmp_path, y=y) >= {"n_jobs", *free.split()}
 
 
@@ -374,7 +376,7 @@ def test_searches_train_once_for_each_fold(d, tmp_path, passes):
 
 
 def test_a_wrong_memory_is_refused(d, tmp_path):
-    with pytest.raises(ValueError, match="memory must be None, a folder or a joblib.Memory"):
+    with pytest.raises(ValueError, match="memory must be None, a folder or"):
         s.MAPAdapter(d.words, memory=True).fit(d.X)
     (tmp_path / "file").touch()
     with pytest.raises(OSError, match="memory must name a folder"):

@@ -12,9 +12,8 @@ from skhmtsr._core.stored import stored
 from skhmtsr._decoding.vocabulary import Vocabulary
 from skhmtsr._language.extra_text import other_lines, read_lines
 from skhmtsr._language.grammar import Grammar
-from skhmtsr._language.graphones import Graphones
 from skhmtsr._language.letters import Letters, as_rules
-from skhmtsr._language.lexicon import Lexicon
+from skhmtsr._language.lexicon import Lexicon, graphones_of, spelt_lexicon
 from skhmtsr._language.ngram import NGramModel
 from skhmtsr._language.sources import Sources
 from skhmtsr._language.spelling import FILLER, is_filler
@@ -69,7 +68,7 @@ class Files:
         self, lexicon: Lexicon | None, learned: Letters | None, is_open: bool
     ) -> Letters | None:
         """Return what spells the words that a lexicon lacks, if anything does."""
-        if learned is not None and self.rules in ({}, learned._rules):
+        if learned is not None and self.rules in ({}, learned.rules):
             return learned
         if self.rules:
             given = set(chain.from_iterable(self.rules.values()))
@@ -80,7 +79,7 @@ class Files:
                 )
             return Letters(self.rules, units={*given, *(lexicon.phones if lexicon else ())})
         if lexicon is not None and (is_open or self.letters is not None):
-            return lexicon._cache.get_or("graphones", partial(Graphones, lexicon))
+            return graphones_of(lexicon)
         return None
 
 
@@ -88,7 +87,7 @@ def learn_letters(transcripts: Transcripts, rules: dict[str, tuple[str, ...]]) -
     """Return the letters of a language that has no lexicon."""
     counts = Counter(chain.from_iterable(transcripts))
     letters = Letters.learn(counts, rules, _LEAST_COUNT)
-    if not letters._units:
+    if not letters.units:
         raise ValueError("Without a lexicon, the transcripts must have words with letters.")
     return letters
 
@@ -139,7 +138,7 @@ def make_vocabulary(
         if letters is None:
             raise ValueError("The model was trained with a lexicon, so it needs one, or letters=.")
         spoken = set(chain.from_iterable(transcripts))
-        words = Lexicon._spelt(spoken, letters) if spoken else {}
+        words = spelt_lexicon(spoken, letters) if spoken else {}
     sources = Sources(words, transcripts, lines, letters, is_open, FILLER in unit_of, not lexicon)
     estimate = partial(getattr, sources, "bigram")
     model = estimate if language_model is None else partial(_itself, language_model)
