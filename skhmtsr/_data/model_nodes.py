@@ -55,6 +55,11 @@ def _sklearn_class(package: str, name: str) -> type | None:
     return cls if is_estimator and not name.startswith("_") else None
 
 
+def _without_memory(state: dict[str, Any]) -> dict[str, Any]:
+    """Drop an estimator's ``memory``, which names a folder of pickles."""
+    return state | {"memory": None} if "memory" in state else state
+
+
 class Encoder:
     """Turns objects into ``nodes``, and into the ``arrays`` that those name."""
 
@@ -104,7 +109,9 @@ class Encoder:
         package = [*cls.__module__.split("."), ""][1]
         if cls in self._names:
             node: Node = {"type": "object", "class": self._names[cls]}
-            state = attributes(item)
+            # A stage may have been given a fitted search, of which it uses only the best.
+            state = {k: getattr(v, "best_estimator_", v) for k, v in attributes(item).items()}
+            state = _without_memory(state)
         elif isinstance(item, BaseEstimator) and _sklearn_class(package, cls.__name__) is cls:
             if hasattr(item, "cv_results_") and package == "model_selection":
                 raise TypeError(f"Cannot save a {cls.__name__}: save its best_estimator_.")
@@ -230,7 +237,7 @@ class Decoder:
         if not ours:
             item.__setstate__(state)  # warns if another version of scikit-learn wrote it
         elif hasattr(item, "__dict__"):
-            vars(item).update(with_new_parameters(cls, state))
+            vars(item).update(with_new_parameters(cls, _without_memory(state)))
         else:
             for field in dataclasses.fields(item):
                 object.__setattr__(item, field.name, state[field.name])
