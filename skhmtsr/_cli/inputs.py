@@ -9,7 +9,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from skhmtsr._annotations.formats import ANNOTATION_SUFFIXES, TEXT_SUFFIXES
+from skhmtsr._annotations.formats import ANNOTATION_SUFFIXES, TEXT_SUFFIXES, is_annotation
+from skhmtsr._annotations.unread import UNREAD_SUFFIXES
 from skhmtsr._cli.console import Console, count
 from skhmtsr._data.finder import FileFinder
 from skhmtsr._data.utterance import Utterance
@@ -99,8 +100,10 @@ def _with_known_tiers(path: str, encoding: str | None, known: Sequence[str]) -> 
     def load(tiers: Sequence[str]) -> Any:
         try:
             return open_corpus(path, encoding, tiers)
-        except ValueError:
-            return None
+        except ValueError as error:
+            if str(error).startswith("There is no tier "):
+                return None
+            raise
 
     if corpus := load(known):
         return corpus
@@ -124,14 +127,19 @@ def annotated_recordings(folder: Path, encoding: str | None) -> list[Path] | Non
         for other in parent.iterdir():
             suffix = other.suffix.lower()
             is_beside = suffix in TEXT_SUFFIXES and other.with_suffix("") in stems
-            if suffix in ANNOTATION_SUFFIXES or (is_beside and annotation_beside(other, encoding)):
+            if is_annotation(other) or (is_beside and annotation_beside(other, encoding)):
                 return paths
     return None
 
 
 def _is_corpus(path: Path) -> bool:
     # A workbook is not audio either, and the reader says how to save it.
-    return path.is_dir() or path.suffix.lower() in _LISTS + WORKBOOKS + ANNOTATION_SUFFIXES
+    return path.is_dir() or path.suffix.lower() in (
+        *_LISTS,
+        *WORKBOOKS,
+        *ANNOTATION_SUFFIXES,
+        *UNREAD_SUFFIXES,
+    )
 
 
 def _with_unique_ids(items: Sequence[Item]) -> list[Item]:
@@ -146,23 +154,24 @@ def _with_unique_ids(items: Sequence[Item]) -> list[Item]:
     return out
 
 
-def _add_corpus(found: Inputs, corpus: Any, console: Console, with_notes: bool) -> None:
+def _add_corpus(inputs: Inputs, corpus: Any, console: Console, with_notes: bool) -> None:
     nothing = [None] * len(corpus.data)
     texts = nothing if corpus.target is None else corpus.target
-    found.items += map(Item, corpus.data, texts, corpus.get("sources", nothing))
-    found.unannotated += list(corpus.get("untranscribed", ()))
-    found.overlaps += corpus.get("overlaps", 0)
-    found.unchecked += corpus.get("unchecked", 0)
+    inputs.items += map(Item, corpus.data, texts, corpus.get("sources", nothing))
+    inputs.unannotated += list(corpus.get("untranscribed", ()))
+    inputs.overlaps += corpus.get("overlaps", 0)
+    inputs.unchecked += corpus.get("unchecked", 0)
     for note in corpus.get("notes", ()) if with_notes else ():
-        found.notes.append(note)
+        inputs.notes.append(note)
         console.advice(note)
 
 
 def _lone(audio: Utterance, encoding: str | None, transcripts: bool) -> Item:
     path = Path(audio.data)
-    if not transcripts or (text := transcript_beside(path, encoding)) is None:
-        return Item(audio, None)
-    return Item(audio, text, str(FileFinder(path.parent).find(path.stem, (".lab", ".txt"))))
+    source = FileFinder(path.parent).find(path.stem, (".lab", ".txt")) if transcripts else None
+    return (
+        Item(audio, transcript_beside(path, encoding), str(source)) if source else Item(audio, None)
+    )
 
 
 def _apply_plain(inputs: Inputs, wanted: bool, letters: Iterable[str], console: Console) -> None:
@@ -191,7 +200,7 @@ def read_inputs(
 
     Without ``transcripts``, annotations are read only if ``--tier`` asks for them.
     """
-    encoding, tiers, found = options.encoding, options.tier, Inputs()
+    encoding, tiers, inputs = options.encoding, options.tier, Inputs()
     paths = [Path(name).expanduser() for name in options.inputs]
     lone = iter(whole_recordings(path for path in paths if not _is_corpus(path)))
     uses_annotations = transcripts or bool(tiers)
@@ -200,29 +209,29 @@ def read_inputs(
         if not _is_corpus(path):
             audio = next(lone)
             if not (uses_annotations and annotation_beside(path, encoding, tiers or known)):
-                found.items.append(_lone(audio, encoding, transcripts))
+                inputs.items.append(_lone(audio, encoding, transcripts))
                 continue
         elif not uses_annotations and (recordings := annotated_recordings(path, encoding)):
-            found.items += (Item(audio, None) for audio in whole_recordings(recordings))
+            inputs.items += (Item(audio, None) for audio in whole_recordings(recordings))
             continue
         load = _with_known_tiers if known else open_corpus
-        _add_corpus(found, load(str(path), encoding, tiers or known), console, uses_annotations)
-    if transcripts and all(item.text is None for item in found.items):
+        _add_corpus(inputs, load(str(path), encoding, tiers or known), console, uses_annotations)
+    if transcripts and all(item.text is None for item in inputs.items):
         paths[0].stat()  # a mistyped name is the likelier cause
         raise ValueError(
             f"{paths[0]} has no transcripts. Put an .eaf, a .TextGrid or a .txt file beside each "
             "recording, or give a manifest with a 'text' column."
         )
-    items = [item if transcripts else item._replace(text="") for item in found.items]
+    items = [item if transcripts else item._replace(text="") for item in inputs.items]
     items = [
         item._replace(audio=replace(item.audio, speaker=options.speaker))
         if item.audio.speaker is None
         else item
         for item in items
     ]
-    found.items = _with_unique_ids(items)
-    if found.unchecked and transcripts and console.quiet:  # or else a note has said so
-        console.warning(f"Left out {count(found.unchecked, 'drafted segment')}, not yet checked.")
+    inputs.items = _with_unique_ids(items)
+    if inputs.unchecked and transcripts and console.quiet:  # or else a note has said so
+        console.warning(f"Left out {count(inputs.unchecked, 'drafted segment')}, not yet checked.")
     if transcripts and (options.plain or options.has_plain_words):
-        _apply_plain(found, options.plain, letters or options.rules or (), console)
-    return found
+        _apply_plain(inputs, options.plain, letters or options.rules or (), console)
+    return inputs

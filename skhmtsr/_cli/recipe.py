@@ -10,12 +10,12 @@ from sklearn.pipeline import Pipeline
 from skhmtsr._cli.console import count, duration
 from skhmtsr._cli.like import flag
 from skhmtsr._cli.models import add_language, read_lexicon, read_sentences
-from skhmtsr._data.text import read_text, split_words
+from skhmtsr._data.text import split_words
 from skhmtsr._estimators.recipes import make_recognizer
 from skhmtsr._estimators.words import ConnectedDigitDecoder, LeftRightGMMHMM
 from skhmtsr._features import CepstralNormalizer, DeltaStacker, MFCCExtractor
 from skhmtsr._language.coverage import unknown_word_share
-from skhmtsr._language.extra_text import MAX_WORDS
+from skhmtsr._language.extra_text import MAX_WORDS, read_prose
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.letters_file import read_rules
 from skhmtsr._language.lexicon import Lexicon
@@ -75,7 +75,7 @@ def add_recipe(parser: argparse.ArgumentParser) -> None:
 def read_spelling(options: argparse.Namespace) -> None:
     """Read ``--letters`` into ``options.rules``, and ``--text`` into ``options.lines``."""
     rules = options.letters and read_rules(options.letters, options.encoding)
-    texts = [read_text(name, options.encoding) for name in options.text_files]
+    texts = [read_prose(name, options.encoding) for name in options.text_files]
     lines = [line for text in texts for line in text.split("\n") if line.strip()]
     if (n_words := sum(line.count(" ") + 1 for line in lines)) > MAX_WORDS:
         raise ValueError(

@@ -75,7 +75,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _transcribed(corpus: Inputs, options: argparse.Namespace, console: Console) -> list[Item]:
     """Return the utterances that have a transcript and audio that can be opened."""
     # A transcript that is missing is reported below. One that is there but empty is not yet typed.
-    if empty := [item.source for item in corpus.items if item.text is None and item.source]:
+    if empty := [item.id for item in corpus.items if item.text is None and item.source]:
         use = "learned from as untranscribed speech" if options.untranscribed else "left out"
         console.warning(f"Speech with an empty transcript is {use}: {listed(empty)}.")
     items = [

@@ -1,6 +1,7 @@
 """What a model remembers of its training, and the rounds that follow from it."""
 
 import json
+import os
 import re
 import shutil
 import unicodedata
@@ -148,3 +149,30 @@ def test_letters_with_rare_ones_and_look_alikes(run, files, manifest):
     assert letters["ʼ"]["example"] == "kaʼa" and letters["é"]["decomposed"] == 1
     shown = run("check", listed, "--show-letters").out
     assert "looks like ʼ (U+02BC)" in shown and "decomposed (U+0065 U+0301) 1 time" in shown
+
+
+def test_speech_with_an_empty_transcript_is_not_trained_as_silence(run, files, tmp_path):
+    (folder := tmp_path / "corpus").mkdir()
+    for i, (path, text, _) in enumerate(files.train.rows[:12]):
+        shutil.copy(path, folder / f"{i}.wav")
+        (folder / f"{i}.txt").write_text(text)
+    assert run("train", folder, *QUICK, "-o", tmp_path / "before").status == 0
+    shutil.copy(files.test.rows[0][0], folder / "new.wav")
+    (folder / "new.txt").touch()
+    for inputs in [folder], sorted(folder.glob("*.wav")):
+        done = run("train", *inputs, *QUICK, "-q", "-o", tmp_path / "after")
+        assert done.status == 0 and "empty transcript is left out: new" in done.err
+        assert record_of(skhmtsr.load(tmp_path / "after")).corpus.startswith("12 utterances")
+    checked = run("check", folder)
+    assert checked.status == 0 and "empty transcript" in checked.out
+
+
+def test_files_named_one_by_one_do_not_each_list_their_folder(run, files, tmp_path, monkeypatch):
+    for i in range(40):
+        shutil.copy(files.words.rows[0][0], tmp_path / f"{i}.wav")
+        (tmp_path / f"{i}.txt").write_text("one")
+    paths, listings, listdir = sorted(tmp_path.glob("*.wav")), [], os.listdir
+    os.utime(tmp_path, (1e9, 1e9))  # the listing of a folder that has just changed is not kept
+    monkeypatch.setattr(os, "listdir", lambda path: listings.append(str(path)) or listdir(path))
+    assert "40 utterances" in run("check", *paths).out
+    assert listings.count(str(tmp_path)) <= 3
