@@ -1,6 +1,7 @@
 """The names that ``skhmtsr`` offers."""
 
 from skhmtsr import datasets, io, metrics, model_selection, plot
+from skhmtsr._annotations.editing import confirm
 from skhmtsr._annotations.results import Alignment, Hypothesis, Segment
 from skhmtsr._annotations.segments import Phrase
 from skhmtsr._annotations.transcription import Transcription
@@ -36,6 +37,7 @@ from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.lexicon import Lexicon
 from skhmtsr._language.ngram import NGramModel
 from skhmtsr._language.plain import plain_spelling
+from skhmtsr._transcription.filling import FilledAnnotation, fill
 from skhmtsr._transcription.live import Stream
 from skhmtsr._transcription.misfits import rank_transcripts
 from skhmtsr._transcription.recordings import align, decode, transcribe
@@ -50,6 +52,7 @@ __all__ = [
     "ConnectedDigitDecoder",
     "DeltaStacker",
     "DurationHMM",
+    "FilledAnnotation",
     "FrameSplicer",
     "Grammar",
     "HybridHMM",
@@ -80,8 +83,10 @@ __all__ = [
     "Utterance",
     "__version__",
     "align",
+    "confirm",
     "datasets",
     "decode",
+    "fill",
     "io",
     "load",
     "make_recognizer",
