@@ -21,12 +21,15 @@ from skhmtsr._features.base import FeatureTransformer
 from skhmtsr._features.channel import Codebook
 from skhmtsr._features.composition import members
 from skhmtsr._features.encoder import PretrainedEncoder
+from skhmtsr._features.encoder.checkpoint import POSITIONS, WhisperCheckpoint, whisper_shapes
+from skhmtsr._features.encoder.transformer import PRECISIONS
 from skhmtsr._features.extractors import _Extractor
 from skhmtsr._features.normalization import SpeakerPrior
 from skhmtsr._features.normalizer import CepstralNormalizer
 from skhmtsr._features.per_frame import PerFrame
 from skhmtsr._features.settings import effective_settings
 from skhmtsr._features.stackers import DeltaStacker, FrameSplicer
+from skhmtsr._features.voiceprints import Voices
 
 MAX_CONTEXT = 1000  # frames
 _MAX_ORDER = 100
@@ -39,6 +42,7 @@ _TINY = 1e-300
 def _extractor(extractor: Any) -> None:
     settings = effective_settings(extractor)
     require(settings["n_filters"] <= _MAX_FILTERS, f"n_filters is {settings['n_filters']}")
+    require(isinstance(getattr(extractor, "voices_", None), Voices | None), "voices_ is no voices")
     if hasattr(extractor, "sample_rate_"):
         holds(extractor, sample_rate_=int)
         extractor._plan(number(extractor, "sample_rate_", MIN_RATE, MAX_RATE), settings)
@@ -56,6 +60,24 @@ def _encoder(encoder: Any) -> None:
         holds(encoder, layers_=tuple[int, ...], revision_=str | None, fingerprint_=str)
         holds(encoder, _folders=dict[str, str], _cache=Cache)
         require(len(encoder.layers_) and min(encoder.layers_) >= 1, "layers_ names no layer")
+        holds(encoder, voices_=Voices | None, _packs=bool, _checkpoint=WhisperCheckpoint | None)
+        require(getattr(encoder, "precision_", "int8") in PRECISIONS, "precision_ is unknown")
+        if encoder._checkpoint is not None:
+            holds(encoder, licence_=str)
+            same("the last layer", max(encoder.layers_), "the depth", encoder._checkpoint.depth)
+
+
+@validator(WhisperCheckpoint)
+def _checkpoint(checkpoint: WhisperCheckpoint) -> None:
+    weights = checkpoint.weights
+    (window, width), n_mels = weights[POSITIONS].shape, weights["conv1.weight"].shape[1]
+    inner = len(weights["layers.0.fc1.bias"])
+    shapes = whisper_shapes(checkpoint.depth, width, inner, n_mels, window)
+    require({name: w.shape for name, w in weights.items()} == shapes, "its weights do not fit")
+    require(all(w.dtype.kind == "f" and w.size for w in weights.values()), "a weight is no float")
+    require(not width % number(checkpoint, "n_heads", 1, width), "n_heads does not divide a layer")
+    rate = number(checkpoint, "rate", MIN_RATE, MAX_RATE)
+    number(checkpoint, "hop", rate / 1000, number(checkpoint, "n_fft", 2, rate))
 
 
 @validator(FeatureTransformer)

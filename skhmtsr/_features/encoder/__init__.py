@@ -1,4 +1,4 @@
-"""Features from a frozen pretrained network. torch is imported only when one is loaded."""
+"""Features from a frozen pretrained network. Its libraries are imported only when one is run."""
 
 from skhmtsr._features.encoder.transformer import PretrainedEncoder
 

@@ -1,103 +1,47 @@
-"""Load a network from a folder, from the disk's copy of the hub, or from the hub."""
+"""Load a network from its files, once per process."""
 
-import contextlib
 import functools
 import os
-from collections.abc import Iterator
+import threading
+from pathlib import Path
 from typing import Any
 
-from skhmtsr._features.encoder.networks import Network, Wav2Vec2, Whisper, is_unused
+from skhmtsr._features.encoder.checkpoint import WhisperCheckpoint, read_whisper
+from skhmtsr._features.encoder.hub import locate, missing_extra, read_json, weight_files
+from skhmtsr._features.encoder.networks import EncoderNetwork, Settings
+from skhmtsr._features.encoder.wav2vec2 import FAMILIES, W2V_BERT, read_wav2vec2
+from skhmtsr._features.encoder.whisper import Whisper
 
-_WAV2VEC2_TYPES = (
-    *("wav2vec2", "hubert", "wavlm"),
-    *("data2vec-audio", "unispeech", "unispeech-sat", "wav2vec2-conformer"),
-)
-_NO_CODE = {"trust_remote_code": False}
-
-Layers = tuple[int, ...] | str  # their numbers, or "auto" or "pair"
-
-
-def _transformers() -> Any:
-    try:
-        import torch  # noqa: F401
-        import transformers
-    except ImportError:
-        raise ImportError(
-            'A pretrained encoder needs torch and transformers: run `pip install ".[encoder]"` '
-            "in a clone of skhmtsr. For the smaller CPU build of torch, first run "
-            "`pip install torch --index-url https://download.pytorch.org/whl/cpu`."
-        ) from None
-    return transformers
+Layers = tuple[int, ...] | str  # their numbers, or one of the names below
+LAYER_NAMES = ("auto", "pair", "tunable")
+_TUNED_LAYERS = 3
+_LOCK = threading.Lock()
+_CARRIED: dict[Any, EncoderNetwork] = {}
 
 
-@contextlib.contextmanager
-def _quietly(logging: Any, show_progress: bool) -> Iterator[None]:
-    """Hide the list of weights that are left out on purpose."""
-    level, had_bars = logging.get_verbosity(), logging.is_progress_bar_enabled()
-    logging.set_verbosity_error()
-    if had_bars and not show_progress:
-        logging.disable_progress_bar()
-    try:
-        yield
-    finally:
-        logging.set_verbosity(level)
-        if had_bars and not show_progress:
-            logging.enable_progress_bar()
-
-
-def _chosen_layers(name: str, config: Any, layers: Layers) -> tuple[int, ...]:
-    depth = config.encoder_layers if config.model_type == "whisper" else config.num_hidden_layers
-    if isinstance(layers, str):
-        # Lower layers describe the sound, and the top ones the network's own languages.
-        first = max(round(2 * depth / 3), 1)
-        return (first, first + 1) if layers == "pair" and first < depth else (first,)
-    if max(layers) > depth:
-        raise ValueError(f"{name} has layers 1 to {depth}, so layer cannot be {max(layers)}.")
-    return layers
-
-
-def _read(name: str, layers: Layers, device: str, **where: Any) -> Network:
-    transformers = _transformers()
-    config = transformers.AutoConfig.from_pretrained(name, **where, **_NO_CODE)
-    if config.model_type not in ("whisper", *_WAV2VEC2_TYPES):
-        raise ValueError(
-            f"{name} is a {config.model_type} model. An encoder must be a Whisper model, or one "
-            "of the wav2vec2 family (XLS-R, MMS, HuBERT, WavLM)."
-        )
-    layers, is_whisper = _chosen_layers(name, config, layers), config.model_type == "whisper"
-    if is_whisper:
-        config.encoder_layers, config.decoder_layers = max(layers), 0
-        kind, default = transformers.WhisperFeatureExtractor, {"feature_size": config.num_mel_bins}
-    else:
-        config.num_hidden_layers, config.add_adapter = max(layers), False
-        kind, default = transformers.Wav2Vec2FeatureExtractor, {}
-    model, report = transformers.AutoModel.from_pretrained(
-        name, config=config, weights_only=True, output_loading_info=True, **where, **_NO_CODE
-    )
-    if missing := sorted(key for key in report["missing_keys"] if not is_unused(key)):
-        raise ValueError(f"{name} lacks {len(missing)} of its weights, such as {missing[0]}.")
-    try:
-        extractor = kind.from_pretrained(name, **where)
-    except OSError:
-        if not os.path.isdir(name):
-            raise
-        extractor = kind(**default)  # a folder that holds the network alone
-    revision = None if os.path.isdir(name) else _revision(name, where)
-    family = Whisper if is_whisper else Wav2Vec2
-    return family(model.float(), extractor, layers, revision, device)
-
-
-def _revision(name: str, where: dict[str, Any]) -> str | None:
-    """Return the hub's commit of the files just read, which names their folder on disk."""
-    from huggingface_hub import try_to_load_from_cache
-
-    path = try_to_load_from_cache(name, "config.json", revision=where["revision"])
-    return os.path.basename(os.path.dirname(path)) if isinstance(path, str) else None
+def _chosen_layers(name: str, config: dict[str, Any], layers: Layers) -> tuple[int, ...]:
+    family = config["model_type"]
+    usual = {"whisper": 4, W2V_BERT: 24}.get(family, 12)  # a config may leave out its defaults
+    depth = config.get("encoder_layers" if family == "whisper" else "num_hidden_layers", usual)
+    if not isinstance(layers, str):
+        if max(layers) > depth:
+            raise ValueError(f"{name} has layers 1 to {depth}, so layer cannot be {max(layers)}.")
+        return layers
+    # Lower layers describe the sound, and the top ones the network's own languages.
+    first = max(round(2 * depth / 3), 1)
+    # w2v-BERT's layers get worse quickly above that, so its second one lies below.
+    second = max(first - 2, 1) if family == W2V_BERT else min(first + 1, depth)
+    chosen = {first} if layers == "auto" else {first, second}
+    if layers == "tunable":
+        chosen.add(max(max(chosen) - _TUNED_LAYERS, 1))
+    return tuple(sorted(chosen))
 
 
 def _check_device(device: str) -> None:
-    import torch
-
+    try:
+        import torch
+    except ImportError:
+        raise missing_extra("encoder", f"device={device!r} needs torch") from None
     try:
         torch.zeros(1, device=device).cpu()
     except (RuntimeError, AssertionError, ImportError) as error:
@@ -105,41 +49,71 @@ def _check_device(device: str) -> None:
         raise ValueError(f"device={device!r} cannot be used ({reason}). Try 'cpu'.") from None
 
 
+def _check_settings(family: str, settings: Settings) -> None:
+    """Refuse a way of running a network that its family, or this computer, does not have."""
+    if settings.is_int8 and (family != "whisper" or settings.device != "cpu"):
+        raise ValueError(
+            f"precision='int8' is for Whisper on device='cpu', not {family} on "
+            f"{settings.device!r}. A model keeps the precision that it was trained with."
+        )
+    if settings.device != "cpu":
+        _check_device(settings.device)
+
+
+def _read(
+    folder: Path, config: dict[str, Any], layers: tuple[int, ...], settings: Settings
+) -> EncoderNetwork:
+    if not weight_files(folder):
+        raise OSError("it has no model.safetensors or pytorch_model.bin, or only a part of one")
+    if config["model_type"] != "whisper":
+        return read_wav2vec2(folder, config["model_type"], layers, settings.device)
+    extractor = folder / "preprocessor_config.json"
+    audio = read_json(extractor) if extractor.is_file() else {}
+    return Whisper(read_whisper(folder, config, audio, max(layers)), layers, settings)
+
+
 @functools.lru_cache(maxsize=2)
-def _load(name: str, revision: str | None, layers: Layers, device: str, _files: Any) -> Network:
-    logging = _transformers().utils.logging
-    _check_device(device)
-    from safetensors import SafetensorError
-
-    if os.path.isdir(name) and not os.path.isfile(os.path.join(name, "config.json")):
-        raise OSError(f"The folder {name} holds no encoder: it has no config.json.")
-    # The copy on disk comes first, so that nothing waits for a network connection.
-    attempts = [(revision, True)]
-    if not os.path.isdir(name):
-        attempts += dict.fromkeys([(revision, False), (None, False), (None, True)])
-    reasons = []
-    for wanted, is_local in attempts:
-        try:
-            with _quietly(logging, show_progress=not is_local):
-                return _read(name, layers, device, revision=wanted, local_files_only=is_local)
-        except (OSError, SafetensorError) as error:
-            reasons.append(str(error).strip().partition("\n")[0])
-    if os.path.isdir(name):
-        raise OSError(f"Cannot load the encoder in the folder {name}: {reasons[0]}")
-    raise OSError(
-        f"Cannot load the encoder {name!r}: it is not a folder, has not been downloaded, and "
-        "cannot be downloaded now. Check the name; if this computer is offline, connect once, or "
-        "copy the encoder's folder from another and give its path (for a trained model, with "
-        "set_params(encoder__model=...), on its estimator_ if an adapter or a SelfTrainer wraps "
-        f"the Pipeline). The hub said: {reasons[1]}"
-    )
+def _load(
+    name: str, revision: str | None, layers: Layers, settings: Settings, _files: Any
+) -> EncoderNetwork:
+    folder, commit = locate(name, revision)
+    config = read_json(folder / "config.json")
+    if (family := config.get("model_type", "nameless")) not in ("whisper", *FAMILIES):
+        raise ValueError(
+            f"{name} is a {family} model. An encoder must be a Whisper model, w2v-BERT 2.0, or "
+            "one of the wav2vec2 family (XLS-R, MMS, HuBERT, WavLM)."
+        )
+    layers = _chosen_layers(name, config, layers)
+    _check_settings(family, settings)
+    try:
+        network = _read(folder, config, layers, settings)
+    except (OSError, ValueError) as error:
+        kind, reason = OSError if isinstance(error, OSError) else ValueError, str(error).strip()
+        reason = reason.partition("\n")[0].rstrip(".")
+        raise kind(f"Cannot load the encoder in the folder {folder}: {reason}.") from None
+    network.revision = commit
+    return network
 
 
-def load(name: str, revision: str | None, layers: Layers, device: str) -> Network:
+def load(name: str, revision: str | None, layers: Layers, settings: Settings) -> EncoderNetwork:
     """Return a network. The last two stay in memory, until the files of their folder change."""
     files = None
     if os.path.isdir(name):
         name = os.path.abspath(name)
         entries = (entry for entry in os.scandir(name) if entry.is_file())
         files = frozenset((e.name, e.stat().st_size, e.stat().st_mtime_ns) for e in entries)
-    return _load(name, revision, layers, device, files)
+    with _LOCK:  # the threads of a worker all start at once
+        return _load(name, revision, layers, settings, files)
+
+
+def load_checkpoint(
+    checkpoint: WhisperCheckpoint, layers: tuple[int, ...], settings: Settings
+) -> EncoderNetwork:
+    """Return the network that a model carries. A worker builds it only once."""
+    _check_settings("whisper", settings)
+    network = Whisper(checkpoint, layers, settings)
+    key = network.fingerprint, layers, settings
+    with _LOCK:
+        if key not in _CARRIED:
+            _CARRIED.clear()
+        return _CARRIED.setdefault(key, network)

@@ -1,7 +1,8 @@
 """The transformer from audio to a pretrained network's hidden layer."""
 
+import copy
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, Self
 
@@ -9,53 +10,67 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
-from skhmtsr._audio.files import is_path, resample
+from skhmtsr._audio.files import is_path
 from skhmtsr._core.jit import Array
-from skhmtsr._core.params import check_int, check_real
+from skhmtsr._core.params import check_choice, check_int, check_real
 from skhmtsr._core.stored import Cache, stored
-from skhmtsr._data.items import as_collection, by_speaker, object_array
-from skhmtsr._data.utterance import Utterance
-from skhmtsr._data.waveforms import as_utterance, audio_items, is_bare, waveform
+from skhmtsr._data.items import as_collection, object_array
+from skhmtsr._data.waveforms import as_utterance, audio_items, is_bare
 from skhmtsr._features.composition import check_next_step
-from skhmtsr._features.encoder.loading import Layers, load
-from skhmtsr._features.encoder.networks import Network
-from skhmtsr._features.encoder.windows import Piece, WindowCache, packed, pieces
+from skhmtsr._features.encoder import hub
+from skhmtsr._features.encoder.cache import DiskCache
+from skhmtsr._features.encoder.checkpoint import WhisperCheckpoint
+from skhmtsr._features.encoder.encoding import Encoding, Job, default_jobs
+from skhmtsr._features.encoder.loading import LAYER_NAMES, Layers, load, load_checkpoint
+from skhmtsr._features.encoder.networks import EncoderNetwork, Settings
+from skhmtsr._features.encoder.whisper import Whisper
 from skhmtsr._features.extractors import _labelled
+from skhmtsr._features.voiceprints import Voices, learn_voices
 
-_WINDOWS = WindowCache()
+PRECISIONS = ("float32", "int8")
 
 
 @stored("PretrainedEncoder")
 class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Turn audio into a hidden layer of a frozen pretrained network.
 
-    This needs the extra ``encoder``. The network is downloaded on first use. Layers above the
-    one wanted are not run, and no code that comes with a network is. A saved model holds the
-    network's name, revision and fingerprint, but not its weights.
+    Whisper on the CPU needs the extra ``whisper``; other networks and devices need ``encoder``.
+    The network is downloaded on first use. Layers above the one wanted are not run, and no code
+    that comes with a network is. A saved model holds the network's name, revision and
+    fingerprint, but not its weights.
 
-    Whisper encodes 30 seconds at a time. The clips of one call share those windows, speaker by
-    speaker, so a call with many clips is much faster than a call for each, and a clip's
-    features depend a little on the others.
+    An utterance's features depend on its own audio alone.
 
     Parameters
     ----------
     model : str or path, default="openai/whisper-base"
-        A name on the Hugging Face hub, or a folder: a Whisper model, or one of the wav2vec2
-        family (XLS-R, MMS, HuBERT, WavLM). After ``fit`` it can be set to another place that
-        holds the same weights.
-    layer : int, sequence of int, "auto" or "pair", default="auto"
+        A name on the Hugging Face hub, or a folder: a Whisper model, w2v-BERT 2.0, or one of the
+        wav2vec2 family (XLS-R, MMS, HuBERT, WavLM). After ``fit`` it can be set to another place
+        that holds the same weights.
+    layer : int, sequence of int, "auto", "pair" or "tunable", default="auto"
         The layer whose output is taken, counted from 1; several are joined side by side. "auto"
-        is two thirds of the way up, and "pair" is that layer and the next.
+        is two thirds of the way up. "pair" adds the next layer, or for w2v-BERT the one two
+        below. "tunable" adds to the pair the layer from which fine-tuning starts.
     device : str, default="cpu"
-        Where torch runs the network, such as "cuda" or "mps". On the CPU it uses every core,
-        unless ``OMP_NUM_THREADS`` says otherwise.
+        Where the network runs. Any other than "cpu" is a device of torch, such as "cuda".
     sample_rate : int, optional
         The rate in Hz of bare arrays, which are refused without it.
     cache_size : float, default=512.0
-        Megabytes of memory for the windows encoded last, which all the encoders of a process
-        share, so that a grid search encodes each fold once. 0 neither uses nor fills the cache.
+        Megabytes of memory for the speech encoded last, which all the encoders of a process
+        share, so that a grid search encodes each utterance once. Segments of longer recordings
+        are kept only by ``fit_transform``. 0 neither uses nor fills this cache.
     verbose : int, default=0
         Show a progress bar.
+    cache_dir : str or path, optional
+        A folder in which encoded speech is kept, by its content. Processes can share it.
+    cache_limit : float, default=5000.0
+        The most megabytes in ``cache_dir``. What was used longest ago is dropped first.
+    n_jobs : int, optional
+        The number of joblib's jobs, which changes no result. By default every core is used,
+        unless ``OMP_NUM_THREADS`` or ``joblib.parallel_config`` says otherwise.
+    precision : {"float32", "int8"}, default="float32"
+        "int8" runs Whisper with eight-bit products on the CPU: faster, with a few more errors.
+        It takes effect in ``fit``.
 
     Attributes
     ----------
@@ -65,11 +80,21 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         The hub's commit of the network; None for a folder.
     fingerprint_ : str
         A SHA-256 digest of the weights that are used. ``transform`` refuses any others.
+    precision_ : str
+        The precision at the time of ``fit``, which ``transform`` keeps to.
     frame_rate_ : float
         Frames per second: 50 for the usual networks.
     front_end_ : str
         A description of the features, also put on each output Utterance.
+    voices_ : object or None
+        What ``transcribe`` knows the training speakers by; their labels are in ``voices_.names``.
+    licence_ : str
+        The network's origin and licence. Only a model exported with its encoder has this.
     """
+
+    voices_: Voices | None = None  # in a model saved before voices were kept
+    _packs = True  # what an encoder does that was fitted before ``fit`` set this
+    _checkpoint: WhisperCheckpoint | None = None  # the weights, if the model carries them
 
     def __init__(
         self,
@@ -80,6 +105,10 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         sample_rate: int | None = None,
         cache_size: float = 512.0,
         verbose: int = 0,
+        cache_dir: str | os.PathLike[str] | None = None,
+        cache_limit: float = 5000.0,
+        n_jobs: int | None = None,
+        precision: str = "float32",
     ) -> None:
         self.model = model
         self.layer = layer
@@ -87,6 +116,10 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         self.sample_rate = sample_rate
         self.cache_size = cache_size
         self.verbose = verbose
+        self.cache_dir = cache_dir
+        self.cache_limit = cache_limit
+        self.n_jobs = n_jobs
+        self.precision = precision
 
     def _check_params(self) -> Layers:
         """Check the parameters, and return the layers asked for."""
@@ -95,13 +128,19 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
                 "PretrainedEncoder: model must be a name such as 'openai/whisper-base', or a "
                 f"folder; got {self.model!r}."
             )
+        if self.cache_dir is not None and not (is_path(self.cache_dir) and self.cache_dir):
+            raise TypeError(
+                f"PretrainedEncoder: cache_dir must be a folder or None; got {self.cache_dir!r}."
+            )
         check_real(self, "cache_size", 0)
+        check_real(self, "cache_limit", 0)
         check_int(self, "sample_rate", 1, also=(None,))
+        check_choice(self, "precision", *PRECISIONS)
         layer: Any = self.layer
         several = layer if isinstance(layer, list | tuple) else ()
         if several and all(isinstance(n, Integral) and int(n) >= 1 for n in several):
             return tuple(sorted(set(map(int, several))))
-        check_int(self, "layer", 1, also=("auto", "pair"))
+        check_int(self, "layer", 1, also=LAYER_NAMES)
         return layer if isinstance(layer, str) else (int(layer),)
 
     def fit(self, X: Any = None, y: Any = None) -> Self:
@@ -109,7 +148,9 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
 
         Parameters
         ----------
-        X, y : None
+        X : sequence of utterances, optional
+            Audio, from which only ``voices_`` is learned.
+        y : None
             Ignored.
 
         Returns
@@ -117,72 +158,81 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         self
         """
         layers, name = self._check_params(), os.fspath(self.model)
-        network = load(name, None, layers, str(self.device))
+        items = None if X is None else audio_items(X, self)
+        network = load(name, None, layers, Settings(str(self.device), self.precision == "int8"))
         self.layers_, self.revision_ = network.layers, network.revision
-        self.fingerprint_, self.front_end_ = network.fingerprint, _describe(network)
-        self.frame_rate_ = network.rate / network.hop
+        self.fingerprint_, self.front_end_ = network.fingerprint, network.description
+        self.frame_rate_, self.precision_ = network.rate / network.hop, self.precision
         # A folder given relative to the working directory must be found from any other.
         self._folders = {name: os.path.abspath(name)} if os.path.isdir(name) else {}
-        self._cache = Cache({(name, self.device): network})
+        self._cache, self._packs = Cache({(name, self.device): network}), False
+        self.voices_ = None if items is None else learn_voices(items, self.sample_rate)
+        for carried in ("_checkpoint", "licence_"):
+            vars(self).pop(carried, None)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Array:
         """Do ``fit`` and then ``transform``."""
         X = as_collection(X)
-        audio_items(X, self)
-        return self.fit().transform(X)
+        return self.fit(X)._transform(X, is_training=True)
 
-    def _network(self) -> Network:
-        layers, name = self._check_params(), os.fspath(self.model)
-        if not hasattr(self, "fingerprint_"):
-            return load(name, None, layers, str(self.device))
-        if (name, self.device) not in self._cache:
-            folder = self._folders.get(name, name)
-            place = folder if os.path.isdir(folder) else name
-            network = load(place, self.revision_, self.layers_, str(self.device))
-            if network.fingerprint != self.fingerprint_:
-                revision = f" (revision {self.revision_})" if self.revision_ else ""
-                raise ValueError(
-                    f"The encoder {place} has different weights from those that this model was "
-                    f"trained with: its fingerprint is {network.fingerprint[:12]}, not "
-                    f"{self.fingerprint_[:12]}. Give a folder that holds the original{revision}, "
-                    "with set_params(encoder__model=...), or train the model again."
-                )
-            self._cache[name, self.device] = network
-        return self._cache[name, self.device]
+    def _place(self) -> str:
+        name = os.fspath(self.model)
+        folder = self._folders.get(name, name)
+        return folder if os.path.isdir(folder) else name
 
-    def _encode(self, network: Network, window: Sequence[Piece]) -> Array:
-        clips = [piece.samples for piece in window]
-        if not self.cache_size:
-            return network.encode(clips)
-        key = _WINDOWS.key(f"{_describe(network)} on {network.device}", clips)
-        if (frames := _WINDOWS.get(key)) is None:
-            frames = network.encode(clips)
-            _WINDOWS.put(key, frames, 1e6 * self.cache_size)
-        return frames
+    def _load(self) -> EncoderNetwork:
+        is_int8 = getattr(self, "precision_", "float32") == "int8"
+        settings = Settings(str(self.device), is_int8, self._packs)
+        if self._checkpoint is not None:
+            network = load_checkpoint(self._checkpoint, self.layers_, settings)
+        else:
+            network = load(self._place(), self.revision_, self.layers_, settings)
+        if network.fingerprint != self.fingerprint_:
+            revision = f" (revision {self.revision_})" if self.revision_ else ""
+            raise ValueError(
+                f"The encoder {self._place()} has different weights from those that this model "
+                f"was trained with: its fingerprint is {network.fingerprint[:12]}, not "
+                f"{self.fingerprint_[:12]}. Give a folder that holds the original{revision}, "
+                "with set_params(encoder__model=...), or train the model again."
+            )
+        return network
 
-    def _features(self, network: Network, utterances: Sequence[Utterance]) -> dict[int, Array]:
-        features: dict[int, Array] = {}
-        order: Any = [i for _, own in by_speaker(utterances) for i in own]
-        if self.verbose:
-            from tqdm.auto import tqdm
+    def _network(self) -> EncoderNetwork:
+        self._check_params()
+        return self._cache.get_or((os.fspath(self.model), self.device), self._load)
 
-            order = tqdm(order, desc="PretrainedEncoder", unit=" clips")
+    def _fitted(self) -> Self:
+        """Return this encoder, or a fitted copy if it is not fitted."""
+        return self if hasattr(self, "fingerprint_") else copy.copy(self).fit()
 
-        def read() -> Iterator[Piece]:
-            for i in order:
-                samples = resample(*waveform(utterances[i], i, self.sample_rate), network.rate)
-                n_frames = max(len(samples) // network.hop, 1)
-                features[i] = np.empty((n_frames, network.n_features), dtype=np.float32)
-                yield from pieces(i, samples, network.hop, network.window)
+    def _encode(self, job: Job) -> list[Array]:
+        """Do a job. A worker gets this encoder without its network, and loads that once."""
+        network = self._network()
+        return [network.encode(clips) for clips in job]
 
-        windows = packed(read(), network.window) if network.packs else ([p] for p in read())
-        for window in windows:
-            frames = self._encode(network, window)
-            for piece in window:
-                own, frames = frames[piece.keep], frames[piece.n_frames :]
-                features[piece.clip][piece.at : piece.at + len(own)] = own
-        return features
+    def _transform(self, X: Any, *, is_training: bool) -> Array:
+        check_next_step(self)
+        items, fitted = audio_items(X, self), self._fitted()
+        network, utterances = fitted._network(), [as_utterance(item) for item in items]
+        encoding = Encoding(
+            network,
+            str(self.device),
+            utterances,
+            self.sample_rate,
+            memory_limit=1e6 * self.cache_size,
+            disk=DiskCache(self.cache_dir, 1e6 * self.cache_limit) if self.cache_dir else None,
+            is_training=is_training,
+        )
+        n_jobs = default_jobs(network) if self.n_jobs is None else self.n_jobs
+        features = encoding.run(fitted._encode, n_jobs, self.verbose)
+        labels = network.rate / network.hop, network.description
+        return object_array(
+            [
+                features[i] if is_bare(item) else _labelled(utterances[i], features[i], *labels)
+                for i, item in enumerate(items)
+            ]
+        )
 
     def transform(self, X: Any) -> Array:
         """Return the features of each recording. This works without ``fit``.
@@ -198,17 +248,48 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
             float32 features of shape (n_frames, n_features), with at least one frame. A bare
             array gives a bare array; anything else gives an Utterance with the same labels.
         """
-        check_next_step(self)
-        items, network = audio_items(X, self), self._network()
-        utterances = [as_utterance(item) for item in items]
-        features = self._features(network, utterances)
-        labels = network.rate / network.hop, _describe(network)
-        return object_array(
-            [
-                features[i] if is_bare(item) else _labelled(utterances[i], features[i], *labels)
-                for i, item in enumerate(items)
-            ]
-        )
+        return self._transform(X, is_training=False)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the names of a frame's features, such as ``layer4_0``.
+
+        Parameters
+        ----------
+        input_features : None
+            Ignored: audio has no named features.
+
+        Returns
+        -------
+        ndarray of str
+        """
+        network = self._fitted()._network()
+        units = range(network.n_features // len(network.layers))
+        return np.array([f"layer{n}_{i}" for n in network.layers for i in units], dtype=object)
+
+    def _top_blocks(self, first: int, last: int) -> tuple[list[dict[str, Array]], int]:
+        network = self._network()
+        if isinstance(network, Whisper) and last > max(network.layers):
+            network = load(self._place(), self.revision_, (last,), Settings())
+        if not isinstance(network, Whisper):
+            raise ValueError(f"Only Whisper can be fine-tuned, and {self.model} is not Whisper.")
+        blocks = map(network.checkpoint.block, range(first, last + 1))
+        weights = [{name: w.astype(np.float32) for name, w in block.items()} for block in blocks]
+        return weights, network.checkpoint.n_heads
+
+    def _make_portable(self, with_weights: bool) -> Self:
+        if with_weights and self._checkpoint is None:
+            if not isinstance(network := self._network(), Whisper):
+                raise ValueError(
+                    f"Only a Whisper encoder can be included in a model, and {self.model} is "
+                    f"{network.family}. Export without it, and copy the encoder's folder too."
+                )
+            self._checkpoint = network.checkpoint.compact()
+            self.licence_ = hub.licence(self._place(), self.revision_)
+        name = os.fspath(self.model)
+        if self.revision_ is None or os.path.isabs(name) or os.path.isdir(name):
+            name = os.path.basename(os.path.abspath(name))
+        self._folders, self._cache, self.voices_ = {}, Cache(), None
+        return self.set_params(model=name, cache_dir=None, device="cpu", n_jobs=None)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -218,11 +299,21 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         return tags
 
 
+# The two functions below serve other parts of the package, and keep the class's surface small.
+
+
+def top_blocks(
+    encoder: PretrainedEncoder, first: int, last: int
+) -> tuple[list[dict[str, Array]], int]:
+    """Return copies of Whisper's blocks ``first`` to ``last``, counted from 1, and its heads."""
+    return encoder._fitted()._top_blocks(first, last)
+
+
+def portable(encoder: PretrainedEncoder, with_weights: bool = False) -> PretrainedEncoder:
+    """Return a fitted copy without paths or voices, perhaps with its layers and their licence."""
+    return copy.copy(encoder._fitted())._make_portable(with_weights)
+
+
 def is_encoded(front_end: str | None) -> bool:
     """Tell whether a description of features is that of an encoder's."""
     return (front_end or "").split()[1:2] == ["encoder"]
-
-
-def _describe(network: Network) -> str:
-    layers = "+".join(map(str, network.layers))
-    return f"{network.family} encoder {network.fingerprint[:12]}, layer {layers}"

@@ -1,4 +1,4 @@
-"""PretrainedEncoder, on tiny random networks of both families."""
+"""PretrainedEncoder, on tiny random networks of each family, beside transformers."""
 
 import pickle
 import re
@@ -8,15 +8,14 @@ import sys
 
 import numpy as np
 import pytest
-from sklearn.base import clone
-from sklearn.pipeline import make_pipeline
 
 import skhmtsr
 from skhmtsr import Utterance
-from skhmtsr._features.encoder import PretrainedEncoder, loading, networks, windows
+from skhmtsr._features.encoder import PretrainedEncoder, windows
+from skhmtsr._features.encoder.transformer import top_blocks
+from tests.features.encoder.tiny import RATE, noise
 
-RATE = 16_000
-FAMILIES = ["whisper", "wav2vec2", "hubert", "wavlm"]
+FAMILIES = ["whisper", "wav2vec2", "wav2vec2-bert", "hubert", "wavlm"]
 
 
 def write_network(folder, family, seed=0):
@@ -27,6 +26,9 @@ def write_network(folder, family, seed=0):
         sizes = {"d_model": 16, "encoder_layers": 3, "decoder_layers": 1}
         sizes |= {f"{side}_attention_heads": 2 for side in ("encoder", "decoder")}
         sizes |= {f"{side}_ffn_dim": 16 for side in ("encoder", "decoder")}
+    elif family == "wav2vec2-bert":
+        sizes = {"hidden_size": 16, "num_hidden_layers": 3, "num_attention_heads": 2}
+        sizes |= {"intermediate_size": 16, "conv_depthwise_kernel_size": 3}
     else:
         sizes = {"hidden_size": 16, "num_hidden_layers": 3, "num_attention_heads": 2}
         sizes |= {"intermediate_size": 16, "conv_dim": [8] * 7, "num_conv_pos_embeddings": 8}
@@ -42,23 +44,6 @@ def made(tmp_path_factory):
     return {family: (path, write_network(path, family)) for family, path in folders.items()}
 
 
-@pytest.fixture
-def calls(monkeypatch):
-    """List the windows that reach a network."""
-    seen, encode = [], networks.Network.encode
-
-    def counted(self, clips):
-        seen.append(clips)
-        return encode(self, clips)
-
-    monkeypatch.setattr(networks.Network, "encode", counted)
-    return seen
-
-
-def noise(seconds, seed=0):
-    return 0.1 * np.random.default_rng(seed).standard_normal(round(seconds * RATE), np.float32)
-
-
 @pytest.mark.parametrize("family", FAMILIES)
 def test_frames_are_the_hidden_states_of_transformers(made, family):
     import torch
@@ -68,29 +53,34 @@ def test_frames_are_the_hidden_states_of_transformers(made, family):
     if family == "whisper":
         samples, model = noise(30), model.encoder
         given = transformers.WhisperFeatureExtractor()(samples, sampling_rate=RATE).input_features
+    elif family == "wav2vec2-bert":
+        samples, extractor = noise(2), transformers.SeamlessM4TFeatureExtractor()
+        given = extractor(np.pad(samples, 120), sampling_rate=RATE).input_features
     else:
         samples = noise(2)
         given = np.pad((samples - samples.mean()) / samples.std(), 40)[None]
     with torch.no_grad():
         hidden = model(torch.tensor(np.array(given)), output_hidden_states=True).hidden_states
     encoder = PretrainedEncoder(folder, layer=[1, 2])
-    (found,) = encoder.fit_transform([(samples, RATE)])
-    np.testing.assert_allclose(found.data, np.hstack([hidden[1][0], hidden[2][0]]), atol=1e-4)
-    assert not any(re.search(r"\blayers.2", key) for key in encoder._network()._module.state_dict())
+    (features,) = encoder.fit_transform([(samples, RATE)])
+    np.testing.assert_allclose(features.data, np.hstack([hidden[1][0], hidden[2][0]]), atol=1e-4)
+    network = encoder._network()
+    kept = network.checkpoint.weights if family == "whisper" else network._module.state_dict()
+    assert not any(re.search(r"\blayers.2", key) for key in kept)
 
 
-@pytest.mark.parametrize("family", FAMILIES[:2])
+@pytest.mark.parametrize("family", FAMILIES[:3])
 def test_clips_of_any_length_keep_their_labels_and_times(made, family):
     seconds = [0, 0.001, 0.5, 29, 30, 30.02, 67.3]
     X = [Utterance(noise(s), RATE, speaker=i % 2, id=f"u{i}") for i, s in enumerate(seconds)]
     X.append(Utterance(noise(2), 8000, start=1.0, end=3.5))
-    found = PretrainedEncoder(made[family][0]).fit_transform(X)
-    assert [len(u.data) for u in found] == [1, 1, 25, 1450, 1500, 1501, 3365, 125]
-    assert all(u.frame_rate == 50 and np.isfinite(u.data).all() for u in found)
-    assert [(u.speaker, u.id, u.start) for u in found] == [(u.speaker, u.id, u.start) for u in X]
+    features = PretrainedEncoder(made[family][0]).fit_transform(X)
+    assert [len(u.data) for u in features] == [1, 1, 25, 1450, 1500, 1501, 3365, 125]
+    assert all(u.frame_rate == 50 and np.isfinite(u.data).all() for u in features)
+    assert [(u.speaker, u.id, u.start) for u in features] == [(u.speaker, u.id, u.start) for u in X]
 
 
-@pytest.mark.parametrize("family", FAMILIES[:2])
+@pytest.mark.parametrize("family", FAMILIES[:3])
 def test_a_sound_shows_in_the_frames_of_its_own_time(made, family):
     encoder = PretrainedEncoder(made[family][0], layer=1, sample_rate=RATE)
     clips = [noise(3), noise(70, 1), noise(4, 2)]
@@ -104,7 +94,9 @@ def test_a_sound_shows_in_the_frames_of_its_own_time(made, family):
 
 def test_pieces_cover_each_frame_once_and_fit_their_windows():
     lengths = np.random.default_rng(0).integers(1, 900, 200)
-    parts = [p for i, n in enumerate(lengths) for p in windows.pieces(i, np.arange(2 * n), 2, 400)]
+    parts = [
+        p for i, n in enumerate(lengths) for p in windows.pieces(i, np.arange(2 * n), 2, 400, 75)
+    ]
     rebuilt = [np.full(n, -1) for n in lengths]
     for window in windows.packed(parts, 400):
         assert sum(piece.n_frames for piece in window) <= 400
@@ -113,39 +105,6 @@ def test_pieces_cover_each_frame_once_and_fit_their_windows():
             assert (rebuilt[piece.clip][piece.at :][: len(own)] == -1).all()
             rebuilt[piece.clip][piece.at :][: len(own)] = own
     assert all(np.array_equal(frames, np.arange(len(frames))) for frames in rebuilt)
-
-
-def test_windows_are_shared_and_encoded_once(made, calls):
-    X = [(noise(3, seed), RATE) for seed in range(100, 120)]
-    encoder = PretrainedEncoder(made["whisper"][0])
-    first = encoder.fit_transform(X)
-    expected = first[3].data.copy()
-    first[3].data[:] = 0
-    assert np.array_equal(clone(encoder).fit_transform(X)[3].data, expected)
-    assert len(calls) == 2
-    assert np.array_equal(encoder.set_params(cache_size=0).transform(X)[3].data, expected)
-    assert len(calls) == 4
-
-
-def test_the_cache_drops_the_oldest_windows():
-    cache = windows.WindowCache()
-    for key in (b"a", b"b", b"a", b"c"):
-        if cache.get(key) is None:
-            cache.put(key, np.zeros(10), 160)
-    assert [cache.get(key) is not None for key in (b"a", b"b", b"c")] == [True, False, True]
-
-
-def test_the_windows_of_a_long_recording_are_not_kept(made, calls):
-    train = skhmtsr.datasets.make_spoken_digits(6, n_words=2, sample_rate=RATE)
-    model = make_pipeline(
-        PretrainedEncoder(made["wav2vec2"][0]), skhmtsr.PhoneHMM(n_states=1, n_mix=1, tol=0)
-    )
-    model.fit(train.data, train.target)
-    recording, counts = (np.pad(train.data[0].data, RATE), RATE), [len(calls)]
-    for _ in range(2):
-        skhmtsr.transcribe(model, recording)
-        counts.append(len(calls))
-    assert counts[2] - counts[1] == counts[1] - counts[0] > 0
 
 
 def test_a_saved_encoder_holds_no_weights_and_refuses_others(made, tmp_path, monkeypatch):
@@ -164,15 +123,6 @@ def test_a_saved_encoder_holds_no_weights_and_refuses_others(made, tmp_path, mon
         loaded.transform(X)
     loaded.set_params(model=made["wav2vec2"][0])
     assert np.array_equal(loaded.transform(X)[0].data, expected)
-
-
-def test_offline_the_error_says_what_to_do(made, monkeypatch):
-    def offline(*_, **__):
-        raise OSError("no connection")
-
-    monkeypatch.setattr(loading, "_read", offline)
-    with pytest.raises(OSError, match=r"'some/name'.*offline, connect once.*no connection"):
-        PretrainedEncoder("some/name").fit()
 
 
 def test_bad_settings_and_folders_are_named(made, tmp_path):
@@ -201,12 +151,53 @@ def test_bad_settings_and_folders_are_named(made, tmp_path):
         PretrainedEncoder(tmp_path).fit()
 
 
-def test_without_the_extra_the_error_gives_the_command(monkeypatch):
-    monkeypatch.setitem(sys.modules, "transformers", None)
-    with pytest.raises(ImportError, match=r'pip install ".\[encoder\]"'):
-        PretrainedEncoder("some/name").fit()
+def test_without_the_extra_the_error_gives_the_command(made, tmp_path, monkeypatch):
+    for family, library, extra in [
+        ("hubert", "transformers", "encoder"),
+        ("whisper", "onnx", "whisper"),
+    ]:
+        shutil.copytree(made[family][0], tmp_path / family)
+        with monkeypatch.context() as patch:
+            patch.setitem(sys.modules, library, None)
+            with pytest.raises(ImportError, match=rf'pip install ".\[{extra}\]"'):
+                PretrainedEncoder(tmp_path / family, cache_size=0).transform([(noise(1), RATE)])
 
 
-def test_torch_is_not_imported_until_it_is_needed():
-    code = "import sys, skhmtsr._features.encoder; print('torch' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+def test_no_library_is_imported_until_it_is_needed():
+    code = "import sys, skhmtsr._features.encoder; print({'torch', 'onnx'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_onnx_runtime_and_torch_give_the_same_frames(made, tiny):
+    X = [(noise(seconds), RATE) for seconds in (0.02, 1.3, 29.9, 31)]
+    ours, theirs = (
+        PretrainedEncoder(tiny, layer=[1, 3], device=device).transform(X)
+        for device in ("cpu", "cpu:0")  # only the plain name goes to ONNX Runtime
+    )
+    for first, second in zip(ours, theirs, strict=True):
+        np.testing.assert_allclose(first.data, second.data, atol=1e-4)
+    assert not np.array_equal(ours[1].data, theirs[1].data)
+
+
+def test_every_form_of_checkpoint_has_the_fingerprint_of_its_weights(made, tmp_path):
+    import copy
+
+    import torch
+
+    from skhmtsr._features.encoder.checkpoint import fingerprint
+
+    model = copy.deepcopy(made["whisper"][1]).bfloat16()
+    model.save_pretrained(tmp_path / "bfloat16")
+    model.float().save_pretrained(tmp_path / "parts", max_shard_size="100KB")
+    model.config.save_pretrained(tmp_path / "pickled")
+    torch.save(model.state_dict(), tmp_path / "pickled" / "pytorch_model.bin")
+    expected = fingerprint(w.numpy() for w in model.encoder.state_dict().values())
+    for folder in tmp_path.iterdir():
+        assert PretrainedEncoder(folder, layer=3).fit().fingerprint_ == expected
+
+
+def test_only_whisper_has_eight_bit_weights_and_tunable_blocks(made):
+    with pytest.raises(ValueError, match="precision='int8' is for Whisper"):
+        PretrainedEncoder(made["hubert"][0], precision="int8").fit()
+    with pytest.raises(ValueError, match="Only Whisper can be fine-tuned"):
+        top_blocks(PretrainedEncoder(made["hubert"][0]), 2, 3)

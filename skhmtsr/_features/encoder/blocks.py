@@ -1,0 +1,157 @@
+"""Whisper's convolutions and transformer blocks, as graphs that ONNX Runtime runs on the CPU."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from skhmtsr._core.jit import Array
+from skhmtsr._features.encoder.hub import missing_extra
+
+_CONTRIB = "com.microsoft"  # the domain of ONNX Runtime's own operators
+_IR_VERSION, _OPSET = 8, 17
+_LARGEST_INTEGER = 63  # AVX2 sums pairs of products in 16 bits, which full 8-bit weights overflow
+
+
+def _libraries() -> tuple[Any, Any]:
+    try:
+        import onnx
+        import onnxruntime
+    except ImportError:
+        raise missing_extra("whisper", "A Whisper encoder needs onnxruntime and onnx") from None
+    onnxruntime.disable_telemetry_events()
+    return onnx, onnxruntime
+
+
+class _Graph:
+    """Operators with one output each. An input is the name of an earlier output, or an array."""
+
+    def __init__(self) -> None:
+        self._onnx, self._runtime = _libraries()
+        self._nodes: list[Any] = []
+        self._constants: dict[str, Array] = {}
+
+    def _name(self, value: str | Array) -> str:
+        if isinstance(value, str):
+            return value
+        name = f"constant{len(self._constants)}"
+        self._constants[name] = np.ascontiguousarray(value)
+        return name
+
+    def add(self, operator: str, *inputs: str | Array, **attributes: Any) -> str:
+        output, names = f"output{len(self._nodes)}", [self._name(value) for value in inputs]
+        self._nodes.append(self._onnx.helper.make_node(operator, names, [output], **attributes))
+        return output
+
+    def _declared(self, name: str, values: Array) -> Any:
+        """Describe a constant without its values: a graph that holds them is limited to 2 GB."""
+        kind = self._onnx.helper.np_dtype_to_tensor_dtype(values.dtype)
+        tensor = self._onnx.TensorProto(name=name, data_type=kind, dims=values.shape)
+        tensor.data_location = tensor.EXTERNAL
+        tensor.external_data.add(key="location", value=name)
+        return tensor
+
+    def session(self, inputs: Sequence[str], outputs: Sequence[str]) -> Any:
+        """Return a session on one thread. Clips side by side use cores better than one clip can."""
+        helper, runtime = self._onnx.helper, self._runtime
+        ends = (
+            [helper.make_tensor_value_info(n, self._onnx.TensorProto.FLOAT, None) for n in names]
+            for names in (inputs, outputs)
+        )
+        constants = [self._declared(*item) for item in self._constants.items()]
+        graph = helper.make_graph(self._nodes, "whisper", *ends, constants)
+        opsets = [helper.make_opsetid("", _OPSET), helper.make_opsetid(_CONTRIB, 1)]
+        model = helper.make_model(graph, opset_imports=opsets, ir_version=_IR_VERSION)
+        options = runtime.SessionOptions()
+        options.intra_op_num_threads, options.log_severity_level = 1, 3
+        # The graph is fused already, and no two clips have the same length.
+        options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_DISABLE_ALL
+        options.enable_mem_pattern = False
+        values = [runtime.OrtValue.ortvalue_from_numpy(v) for v in self._constants.values()]
+        options.add_external_initializers(list(self._constants), values)
+        return runtime.InferenceSession(
+            model.SerializeToString(), options, providers=["CPUExecutionProvider"]
+        )
+
+
+def _product(graph: _Graph, x: str, weight: Array, is_int8: bool) -> str:
+    """Multiply frames by a matrix of shape (n_outputs, n_inputs)."""
+    if not is_int8:
+        return graph.add("MatMul", x, weight.T)
+    scale = np.maximum(np.abs(weight).max(axis=1), np.float32(1e-20)) / _LARGEST_INTEGER
+    integers = np.rint(weight.T / scale).astype(np.int8)
+    return graph.add("DynamicQuantizeMatMul", x, integers, scale, domain=_CONTRIB)
+
+
+def _block(
+    graph: _Graph, x: str, bias: str, weights: Mapping[str, Array], n_heads: int, is_int8: bool
+) -> str:
+    def part(name: str) -> Array:
+        return np.asarray(weights[name], np.float32)
+
+    def normalised(x: str, name: str) -> str:
+        return graph.add("LayerNormalization", x, part(f"{name}.weight"), part(f"{name}.bias"))
+
+    def product(x: str, name: str) -> str:
+        return _product(graph, x, part(f"{name}.weight"), is_int8)
+
+    def residual(x: str, inner: str, name: str) -> str:
+        return graph.add("Add", x, graph.add("Add", product(inner, name), part(f"{name}.bias")))
+
+    h = normalised(x, "self_attn_layer_norm")
+    query, value = part("self_attn.q_proj.bias"), part("self_attn.v_proj.bias")
+    attended = graph.add(
+        "MultiHeadAttention",
+        *(product(h, f"self_attn.{name}_proj") for name in "qkv"),
+        np.concatenate([query, np.zeros_like(query), value]),
+        "",  # no mask
+        bias,
+        num_heads=n_heads,
+        domain=_CONTRIB,
+    )
+    x = residual(x, attended, "self_attn.out_proj")
+    h = product(normalised(x, "final_layer_norm"), "fc1")
+    return residual(x, graph.add("BiasGelu", h, part("fc1.bias"), domain=_CONTRIB), "fc2")
+
+
+class Blocks:
+    """Transformer blocks, each a dict of weights under the hub's names. Threads may share it."""
+
+    def __init__(
+        self,
+        weights: Sequence[Mapping[str, Array]],
+        n_heads: int,
+        *,
+        is_int8: bool = False,
+        is_weighted: bool = False,
+    ) -> None:
+        graph, outputs, bias = _Graph(), ["frames"], "bias" if is_weighted else ""
+        for block in weights:
+            outputs.append(_block(graph, outputs[-1], bias, block, n_heads, is_int8))
+        self._session = graph.session(["frames", bias] if bias else ["frames"], outputs[1:])
+
+    def __call__(self, frames: Array, counts: Array | None = None) -> list[Array]:
+        """Return each block's output for a clip's frames, of shape (n_frames, width).
+
+        Weighted blocks need ``counts``: attention takes each frame so many times.
+        """
+        given = {"frames": np.ascontiguousarray(frames, np.float32)[None]}
+        if counts is not None:
+            given["bias"] = np.tile(np.log(counts, dtype=np.float32), (1, 1, len(frames), 1))
+        return [output[0] for output in self._session.run(None, given)]
+
+
+class Convolutions:
+    """The two convolutions from a spectrogram to half as many frames."""
+
+    def __init__(self, weights: Mapping[str, Array]) -> None:
+        graph, x = _Graph(), "mel"
+        for name, stride in (("conv1", 1), ("conv2", 2)):
+            parts = (np.asarray(weights[f"{name}.{p}"], np.float32) for p in ("weight", "bias"))
+            x = graph.add("Conv", x, *parts, pads=[1, 1], strides=[stride])
+            x = graph.add("Gelu", x, domain=_CONTRIB)
+        self._session = graph.session(["mel"], [graph.add("Transpose", x, perm=[0, 2, 1])])
+
+    def __call__(self, mel: Array) -> Array:
+        """Return (n_frames, width) values for a spectrogram of shape (n_mels, 2 * n_frames)."""
+        return self._session.run(None, {"mel": np.ascontiguousarray(mel, np.float32)[None]})[0][0]
