@@ -155,6 +155,8 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
         raise ValueError(
             f"{path} has zero bytes in it, so it is not a text file. Save it as UTF-8."
         )
+    if "\x1b[" in text:  # the colours of a terminal, in a program's saved output
+        text = re.sub(r"\x1b\[[\d;]{0,20}m", "", text)
     # Joined files have marks in the middle, and DOS tools end a file with Ctrl-Z.
     return nfc(_unix_lines(text.replace("\ufeff", "").removesuffix("\x1a")))
 

@@ -248,7 +248,9 @@ class _Converter:
         kind = np.dtype(_SAMPLE_TYPES[frame.format.name.removesuffix("p")])
         width = len(frame.layout.channels)
         if frame.format.is_planar:
-            planes = [np.frombuffer(plane, kind, frame.samples) for plane in frame.planes]
+            # With eight channels or more, frame.planes counts past the last one and may crash.
+            plane = _av().audio.plane.AudioPlane
+            planes = [np.frombuffer(plane(frame, i), kind, frame.samples) for i in range(width)]
             block = np.array(planes, np.float32).T
         else:
             block = np.frombuffer(frame.planes[0], kind, frame.samples * width)
