@@ -49,13 +49,18 @@ def root_tag(text: str) -> str | None:
     return match[1] if match else None
 
 
-def xml_text(path: Path, encoding: str | None) -> str:
-    """Return a document's text, in the code page that it declares, if any."""
+def xml_encoding(path: Path, encoding: str | None) -> str | None:
+    """Return the code page that a document declares, or else the given one."""
     with open(path, "rb") as file:
         declared = _DECLARED.match(file.read(200))
     name = declared[1].decode() if declared else "utf"
+    return encoding if name.lower().startswith("utf") else name
+
+
+def xml_text(path: Path, encoding: str | None) -> str:
+    """Return a document's text."""
     try:
-        return read_text(path, encoding if name.lower().startswith("utf") else name)
+        return read_text(path, xml_encoding(path, encoding))
     except ValueError as error:
         raise error if str(path) in str(error) else ValueError(f"{path}: {error}") from None
 

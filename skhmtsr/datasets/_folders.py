@@ -141,7 +141,7 @@ def annotation_beside(audio: Path, encoding: str | None, tiers: Sequence[str] = 
     text = finder.find(audio.stem, TRANSCRIPT_SUFFIXES)
     words = _transcript(text, encoding) if text else None
     is_plain = isinstance(words, str) and not is_blank(words)
-    draft = None
+    is_timed, draft = isinstance(words, Annotation), None
     for suffix in BY_PREFERENCE:
         if (path := finder.find(audio.stem, [suffix])) is None:
             continue
@@ -151,7 +151,9 @@ def annotation_beside(audio: Path, encoding: str | None, tiers: Sequence[str] = 
             if not is_plain or not _yields_to_text(path, options):
                 return path
         elif (
-            suffix in TEXT_SUFFIXES and not is_plain and (path == text or _sniffed(path, encoding))
+            suffix in TEXT_SUFFIXES
+            and not is_plain
+            and (is_timed if path == text else _sniffed(path, encoding))
         ):
             return path
     return draft

@@ -12,7 +12,7 @@ from skhmtsr._annotations.segments import Phrase
 from skhmtsr._data.comments import with_fillers
 from skhmtsr._language.spelling import is_filler
 from skhmtsr.datasets import load_corpus, make_spoken_digits
-from skhmtsr.datasets._folders import transcript_beside
+from skhmtsr.datasets._folders import annotation_beside, transcript_beside
 from tests.annotation_files import audacity, clock, eaf, textgrid, tier, timed
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -226,3 +226,4 @@ def test_speech_with_an_empty_transcript_is_untranscribed(files, texts):
     assert list(corpus.target) == [None, "one", ""]
     assert "has an empty transcript" in corpus.missing[0]
     assert transcript_beside(folder / "new.wav", None) is None
+    assert annotation_beside(folder / "new.wav", None) is None
