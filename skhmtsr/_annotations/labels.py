@@ -39,13 +39,13 @@ def _are_times(spans: list[tuple[str, str]], intervals: list[Interval]) -> bool:
 
 def _spans(path: Path, lines: _Lines) -> Annotation | None:
     matches = [_SPAN.fullmatch(line) or _RANGE.fullmatch(line) for _, line in lines]
-    found = [(number, match) for (number, _), match in zip(lines, matches, strict=True) if match]
-    if 2 * len(found) <= len(lines):
+    timed = [(number, match) for (number, _), match in zip(lines, matches, strict=True) if match]
+    if 2 * len(timed) <= len(lines):
         return None
-    spans = [(match[1], match[2]) for _, match in found]
+    spans = [(match[1], match[2]) for _, match in timed]
     is_whole = all(time.isdigit() for span in spans for time in span)
     intervals = []
-    for number, match in found:
+    for number, match in timed:
         text = match[3] or ""
         if is_whole and (scored := _SCORED.fullmatch(text)):  # HTK adds scores and other levels
             text = scored[1]
@@ -55,7 +55,7 @@ def _spans(path: Path, lines: _Lines) -> Annotation | None:
     if not _are_times(spans, intervals):
         return None
     for (number, line), is_timed in zip(lines, matches, strict=True):
-        if not is_timed and number > found[0][0]:
+        if not is_timed and number > timed[0][0]:
             raise ValueError(
                 f"{path}, line {number}: {line!r:.60} lacks the start and the end that the other "
                 "lines have. Add them, or join it to the line above."

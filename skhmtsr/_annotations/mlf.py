@@ -20,7 +20,7 @@ _Line = tuple[str, str]
 
 def _quoted(text: str) -> str:
     text = re.sub(r'(["\\])', r"\\\1", text)
-    return '"' + re.sub(r"[\x00-\x1f]", lambda found: f"\\{ord(found[0]):03o}", text) + '"'
+    return '"' + re.sub(r"[\x00-\x1f]", lambda match: f"\\{ord(match[0]):03o}", text) + '"'
 
 
 def _label(text: str) -> str:

@@ -103,11 +103,11 @@ class Recordings:
                 RECORDING_SUFFIXES.index(kind),
             )
 
-        found = sorted(index.get(name_key(stem), []), key=distance)
-        if len(found) > 1 and distance(found[0]) == distance(found[1]):
-            exact = [path for path in found[:2] if nfc(path.stem) == nfc(stem)]
+        candidates = sorted(index.get(name_key(stem), []), key=distance)
+        if len(candidates) > 1 and distance(candidates[0]) == distance(candidates[1]):
+            exact = [path for path in candidates[:2] if nfc(path.stem) == nfc(stem)]
             return exact[0] if len(exact) == 1 else None
-        return found[0] if found else None
+        return candidates[0] if candidates else None
 
     def _linked(self, media: Media, near: Path, *, outside: bool) -> Path | None:
         paths = [path for link in media.links for path in _paths(link)]
@@ -118,8 +118,8 @@ class Recordings:
                 is_near = not path.is_absolute() and place.is_relative_to(self._folder)
                 if (outside or is_near) and is_recording(place) and os.path.isfile(place):
                     return place
-        found = (self._named(p.stem, p.suffix.lower(), near, outside=outside) for p in paths)
-        return next(filter(None, found), None)
+        namesakes = (self._named(p.stem, p.suffix.lower(), near, outside=outside) for p in paths)
+        return next(filter(None, namesakes), None)
 
     def _namesake(self, path: Path, *, outside: bool) -> Path | None:
         """Find talk.wav for talk.eaf, and also for talk.en.srt or talk_labels.txt."""
@@ -127,8 +127,8 @@ class Recordings:
             path.stem[: cut.start()] for cut in re.finditer(r"[._ -]+(?=[^\W\d]|\()", path.stem)
         ]
         for stem in (path.stem, *reversed(stems)):
-            if found := self._named(stem, "", path.parent, outside=outside):
-                return found
+            if recording := self._named(stem, "", path.parent, outside=outside):
+                return recording
         return None
 
     def pair(self, annotation: Annotation) -> Pair | None:
@@ -136,8 +136,8 @@ class Recordings:
         path = annotation.path
         is_table = any(i.recording for tier in annotation.tiers for i in tier.intervals[:1])
         for outside in (False, True):
-            found = [(self._linked(m, path.parent, outside=outside), m) for m in annotation.media]
-            linked = [(recording, media) for recording, media in found if recording]
+            targets = [(self._linked(m, path.parent, outside=outside), m) for m in annotation.media]
+            linked = [(recording, media) for recording, media in targets if recording]
             # A link stands in for another only if its own file is not there.
             linked.sort(key=lambda pair: (needs_pyav(pair[0]), not _is_link_to(*pair)))
             own = None if is_table else self._named(path.stem, "", path.parent, outside=outside)

@@ -37,11 +37,11 @@ def gaps(spans: Iterable[Sequence[Any]], length: float, shortest: float) -> list
 
 def overlapping(spans: Sequence[Span], tolerance: float) -> set[int]:
     """Return the positions of the spans that share more than ``tolerance`` with another."""
-    found, latest, latest_end = set[int](), -1, -math.inf
+    positions, latest, latest_end = set[int](), -1, -math.inf
     for i in sorted(range(len(spans)), key=spans.__getitem__):
         start, end = spans[i]
         if min(end, latest_end) - start > tolerance:
-            found |= {i, latest}
+            positions |= {i, latest}
         if end > latest_end:
             latest, latest_end = i, end
-    return found
+    return positions

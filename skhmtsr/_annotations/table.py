@@ -55,7 +55,7 @@ def _with_header(path: Path, names: list[str], body: Iterator[_Row]) -> Annotati
             continue
         if any(cells[len(names) :]):
             raise ValueError(f"{where}: {len(raw)} cells, but the header has {len(names)}.")
-        label = {role: cells[found[0]] or None for role, found in roles.items() if found}
+        label = {role: cells[columns[0]] or None for role, columns in roles.items() if columns}
         time = {
             role: seconds(cells[i], where, signed=True) * (unit or 1.0)
             for role, (i, unit) in times.items()

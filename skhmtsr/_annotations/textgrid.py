@@ -51,8 +51,8 @@ class _Tokens:
     def _next(self, wanted: str, what: str) -> str:
         kind, value = next(self._tokens, ("end", ""))
         if kind != wanted:
-            found = "the file ends" if kind == "end" else f"it has {value!r:.40}"
-            raise self.error(f"expected {what}, but {found}. Is it a whole TextGrid? {_SAVE}")
+            instead = "the file ends" if kind == "end" else f"it has {value!r:.40}"
+            raise self.error(f"expected {what}, but {instead}. Is it a whole TextGrid? {_SAVE}")
         return value
 
     def string(self, what: str) -> str:

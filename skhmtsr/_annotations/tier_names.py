@@ -90,9 +90,9 @@ def _role_of_name(name: str, speaker: str | None) -> Role:
 def _are_numbered(texts: list[str]) -> bool:
     """Tell references such as 'story.012', which differ only in a number that rises."""
     matches = [re.fullmatch(r"(.*\D)??(\d{1,9})[a-z]?", text[-80:]) for text in texts]
-    found = [(match[1], int(match[2])) for match in matches if match]
-    rising = sum(a[0] == b[0] and a[1] <= b[1] and a != b for a, b in pairwise(found))
-    return len(found) >= 0.9 * len(texts) and rising >= 0.7 * (len(found) - 1) and rising > 0
+    numbered = [(match[1], int(match[2])) for match in matches if match]
+    rising = sum(a[0] == b[0] and a[1] <= b[1] and a != b for a, b in pairwise(numbered))
+    return len(numbered) >= 0.9 * len(texts) and rising >= 0.7 * (len(numbered) - 1) and rising > 0
 
 
 def _is_not_speech(tier: Tier) -> bool:

@@ -141,7 +141,7 @@ def relocated(names: Iterable[str], folders: Sequence[Path]) -> dict[str, Path]:
     file, none is.
     """
     left = {name for name in names if _ABSOLUTE.match(name)}
-    found: dict[str, Path] = {}
+    places: dict[str, Path] = {}
     for folder in folders:
         index, best = _by_name(folder) if left else {}, dict[str, tuple[int, Path]]()
         for name in left:
@@ -152,10 +152,10 @@ def relocated(names: Iterable[str], folders: Sequence[Path]) -> dict[str, Path]:
             )
             if scored and (len(scored) == 1 or scored[-1][0] > scored[-2][0]):
                 best[name] = scored[-1]
-        claims, taken = Counter(best.values()), set(found.values())
+        claims, taken = Counter(best.values()), set(places.values())
         strongest = {path: score for score, path in sorted(claims)}
         for name, (score, path) in best.items():
             if claims[score, path] == 1 and strongest[path] == score and path not in taken:
-                found[name] = path
-        left -= set(found)
-    return found
+                places[name] = path
+        left -= set(places)
+    return places

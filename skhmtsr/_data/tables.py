@@ -73,7 +73,7 @@ def is_elan_time(name: str) -> bool:
 
 def time_columns(names: Sequence[str]) -> dict[str, TimeColumn]:
     """Find the columns ``start``, ``end`` and ``duration``, by any of their usual names."""
-    found: dict[str, TimeColumn] = {}
+    by_name: dict[str, TimeColumn] = {}
     elan = [match and match[1] for match in map(_ELAN_UNIT.fullmatch, names)]
     translated = dict(zip(dict.fromkeys(filter(None, elan)), _TIME_NAMES, strict=False))
     for i, name in enumerate(names):
@@ -81,13 +81,13 @@ def time_columns(names: Sequence[str]) -> dict[str, TimeColumn]:
         if not match and (title := elan[i]) in translated:
             match = _TIME_NAME.fullmatch(translated[title] + column_key(name[len(title) :]))
         if match:
-            found.setdefault(match[1], TimeColumn(i, _UNITS[match[2]]))
-    if "onset" in found and "offset" in found:
-        found.setdefault("end", found.pop("offset"))
-    if ("from" in found) != ("to" in found):
-        found = {name: column for name, column in found.items() if name not in ("from", "to")}
+            by_name.setdefault(match[1], TimeColumn(i, _UNITS[match[2]]))
+    if "onset" in by_name and "offset" in by_name:
+        by_name.setdefault("end", by_name.pop("offset"))
+    if ("from" in by_name) != ("to" in by_name):
+        by_name = {name: column for name, column in by_name.items() if name not in ("from", "to")}
     columns = {
-        role: next((found[name] for name in spellings.split() if name in found), None)
+        role: next((by_name[name] for name in spellings.split() if name in by_name), None)
         for role, spellings in _TIME_NAMES.items()
     }
     if columns["end"] or not columns["start"]:  # alone, a duration only describes the file

@@ -23,10 +23,10 @@ def unknown_word_share(transcripts: Iterable[Sentence], known: Iterable[str] = (
         [folded(word) for word in words if not is_filler(word)]
         for words in without_repeats(split_sentences(transcripts, "transcripts"))
     ]
-    found = Counter(word for words in sentences for word in set(words))
-    found.update(map(folded, known))
+    n_sentences_with = Counter(word for words in sentences for word in set(words))
+    n_sentences_with.update(map(folded, known))
     spoken = [word for words in sentences for word in words]
-    return sum(found[word] == 1 for word in spoken) / max(len(spoken), 1)
+    return sum(n_sentences_with[word] == 1 for word in spoken) / max(len(spoken), 1)
 
 
 def new_word_share(sentences: Sequence[Sequence[str]], kept: Container[str]) -> float:

@@ -88,9 +88,9 @@ class Graphones(Letters):
         return self  # a model has all the phones of its lexicon
 
     def can_spell(self, word: str) -> bool:
-        found = self._scan(word)
-        return any(group.phones for group, _ in found) and all(
-            known or not group.spelling[0].isalnum() for group, known in found
+        groups = self._scan(word)
+        return any(group.phones for group, _ in groups) and all(
+            known or not group.spelling[0].isalnum() for group, known in groups
         )
 
     def _doubled(self, before: Group, unit: str) -> str:

@@ -95,9 +95,9 @@ class _Parser:
 
     def _unexpected(self, wanted: str) -> ValueError:
         token = self._next
-        found = "the end of the text" if token.kind == "end" else f"{token.text!r:.40}"
+        instead = "the end of the text" if token.kind == "end" else f"{token.text!r:.40}"
         hint = "; the rule before may lack its ';'" * (token.kind == "=")
-        return self.error(token.line, f"expected {wanted}, found {found}{hint}")
+        return self.error(token.line, f"expected {wanted}, found {instead}{hint}")
 
     def _expect(self, kind: str, wanted: str) -> Token:
         if self._next.kind != kind:

@@ -165,10 +165,10 @@ class Letters(Immutable):
 
     def _scan(self, word: str) -> list[tuple[Group, bool]]:
         """Return what ``_read`` yields. The last word is kept: it is checked, and then spelt."""
-        last, found = self._cache.get("scanned", ("", []))
+        last, groups = self._cache.get("scanned", ("", []))
         if word != last:
-            self._cache["scanned"] = word, (found := list(self._read(word)))
-        return found
+            self._cache["scanned"] = word, (groups := list(self._read(word)))
+        return groups
 
     def _read(self, word: str) -> Iterable[tuple[Group, bool]]:
         """Yield each group, the longest rule first, and whether a rule gave it."""
@@ -195,13 +195,13 @@ class Letters(Immutable):
                 yield group, sounds is not None
                 i += len(group.spelling)
 
-    def _in_order_of_rules(self, found: re.Match[str]) -> str:
+    def _in_order_of_rules(self, match: re.Match[str]) -> str:
         """Put first the accent that a rule has: Unicode parts the ``ô`` of ``ộ`` with its dot."""
-        letter, first, second = found.groups()
+        letter, first, second = match.groups()
         table, _ = self._cache.get_or("table", self._table)
         ruled = [any(letter.lower() + mark in key for key in table) for mark in (first, second)]
-        can_swap = nfc(letter + second + first) == nfc(found[0])
-        return letter + second + first if can_swap and ruled == [False, True] else found[0]
+        can_swap = nfc(letter + second + first) == nfc(match[0])
+        return letter + second + first if can_swap and ruled == [False, True] else match[0]
 
     def _table(self) -> tuple[Rules, int]:
         rules = {pair: (pair,) for pair in self._digraphs} | self._rules

@@ -134,20 +134,20 @@ def stands_for_sound(text: str, i: int) -> bool:
 @cache
 def _unwritten_vowel(character: str) -> str:
     """Return the vowel that a consonant of an Indic script carries, or '' for other letters."""
-    found = re.fullmatch(r"(.+) LETTER (?!VOCALIC)(?:\w+ )?[^AEIOU ]+[AO]", _name(character))
-    if not found or not any(_named(f"{found[1]} SIGN {n}") for n in _VIRAMA_NAMES):
+    match = re.fullmatch(r"(.+) LETTER (?!VOCALIC)(?:\w+ )?[^AEIOU ]+[AO]", _name(character))
+    if not match or not any(_named(f"{match[1]} SIGN {n}") for n in _VIRAMA_NAMES):
         return ""
-    if found[1] == "LAO":  # its virama is for Pali only
+    if match[1] == "LAO":  # its virama is for Pali only
         return ""
-    return _named(f"{found[1]} LETTER A") or "a"
+    return _named(f"{match[1]} LETTER A") or "a"
 
 
 @cache
 def _sounds(character: str) -> tuple[str, ...]:
     """Return the units of one letter. Letters that differ only by their place share one."""
     name = _name(character)
-    if found := _SYLLABLE.fullmatch(name):
-        return tuple(part.lower() for part in found.groups() if part)
+    if syllable := _SYLLABLE.fullmatch(name):
+        return tuple(part.lower() for part in syllable.groups() if part)
     same = (
         name.replace("VOWEL SIGN", "LETTER"),
         name.replace("AU LENGTH MARK", "LETTER AU"),
@@ -169,8 +169,8 @@ def _indic_consonant(text: str, i: int, end: int) -> list[Group]:
     if following and (unicodedata.combining(following) == _VIRAMA):
         joined = text[end + 1 : end + 2] == "\u200d"
         # At the end of a word the virama is often heard, as a short vowel or a release.
-        heard = not joined and not any(c.isalpha() for c in text[end + 1 : end + 3])
-        return [Group(text[i : end + 1], (unit, following) if heard else (unit,))]
+        is_sounded = not joined and not any(c.isalpha() for c in text[end + 1 : end + 3])
+        return [Group(text[i : end + 1], (unit, following) if is_sounded else (unit,))]
     onset = Group(text[i:end], (unit,), ONSET)
     if _is_vowel_sign(following):
         return [onset]

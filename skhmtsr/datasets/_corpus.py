@@ -67,16 +67,16 @@ def _lists_below(files: Sequence[Path], encoding: str | None) -> list[Path]:
         for path in files
     ):
         return []
-    found = [p.parent for p in files if p.name == "wav.scp" and p.with_name("text").is_file()]
+    lists = [p.parent for p in files if p.name == "wav.scp" and p.with_name("text").is_file()]
     tables = [path for path in files if path.suffix.lower() in _TABLES + _OTHER_TABLES]
     for path in sorted(tables, key=lambda path: len(path.parts))[:_MAX_SEARCHED]:
         try:
-            found += [path] * ("text" in manifest_columns(path, encoding))
+            lists += [path] * ("text" in manifest_columns(path, encoding))
         except ValueError as error:  # notes of any kind lie in a corpus, in any encoding
             with open(path, "rb") as file:
                 if _NAMES_AUDIO.search(file.read(4096)) and "readme" not in path.name.lower():
                     warnings.warn(f"A list of recordings is not read. {error}", stacklevel=4)
-    return found
+    return lists
 
 
 def _read_lists(folder: Path, lists: list[Path], options: Options) -> Corpus:

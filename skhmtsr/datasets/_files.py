@@ -13,13 +13,13 @@ from skhmtsr._data.finder import FileFinder, all_files, relocated
 
 def recordings_among(files: Sequence[Path]) -> list[Path]:
     """Return the recordings, without a video or an M4A whose sound is there in a better form."""
-    found = sorted(
+    ranked = sorted(
         filter(is_recording, files), key=lambda path: RECORDING_SUFFIXES.index(path.suffix.lower())
     )
     best: dict[Path, Path] = {}
-    for path in found:
+    for path in ranked:
         best.setdefault(path.with_suffix(""), path)
-    kept = {path for path in found if not needs_pyav(path)}.union(best.values())
+    kept = {path for path in ranked if not needs_pyav(path)}.union(best.values())
     return [path for path in files if path in kept]
 
 

@@ -344,8 +344,8 @@ def _read_recordings(
     others = [path for path in files if path not in taken]
     plain = [path for path, (_, text) in texts.items() if not is_blank(text)]
     annotations = list(_other_annotations(others, recordings, plain, options))
-    found, orphans = _pairs(folder, files, annotations, [] if texts or pairs else recordings)
-    pairs += found
+    paired, orphans = _pairs(folder, files, annotations, [] if texts or pairs else recordings)
+    pairs += paired
     if orphans:
         message = no_recording(orphans[0]) + (
             f" ({len(orphans)} files lack one)." if orphans[1:] else "."

@@ -30,13 +30,13 @@ def in_other_folder(recordings: Sequence[Path], files: Sequence[Path]) -> dict[P
 
     texts = [path for path in files if path.suffix.lower() in TRANSCRIPT_SUFFIXES]
     by_stem = _unique(texts)
-    found = {path: by_stem[stem] for stem, path in _unique(recordings).items() if stem in by_stem}
-    if texts and len(found) < len(recordings):
+    paired = {path: by_stem[stem] for stem, path in _unique(recordings).items() if stem in by_stem}
+    if texts and len(paired) < len(recordings):
         top = Path(os.path.commonpath([path.parent for path in (*recordings, *texts)]))
         by_place = {below_top(path): path for path in texts if path.parent != top}
         placed = (path for path in recordings if path.parent != top)
-        found |= {path: by_place[key] for path in placed if (key := below_top(path)) in by_place}
-    return found if 2 * len(found) > len(recordings) else {}
+        paired |= {path: by_place[key] for path in placed if (key := below_top(path)) in by_place}
+    return paired if 2 * len(paired) > len(recordings) else {}
 
 
 def _named_lines(path: Path, encoding: str | None) -> list[tuple[str, str]]:
@@ -55,7 +55,7 @@ def in_lists(
     recordings: Sequence[Path], files: Sequence[Path], encoding: str | None
 ) -> dict[Path, tuple[Path, str]]:
     """Read lists whose lines are a recording's name and its words, as LibriSpeech has them."""
-    by_stem, found = _unique(recordings), dict[Path, tuple[Path, str]]()
+    by_stem, transcripts = _unique(recordings), dict[Path, tuple[Path, str]]()
     for path in files:
         if path.suffix.lower() in _LIST_SUFFIXES and _LIST_NAME.search(path.name):
             lines = []
@@ -63,10 +63,10 @@ def in_lists(
                 lines = _named_lines(path, encoding)
             known = [(by_stem[stem], text) for stem, text in lines if stem in by_stem]
             for recording, text in known if 2 * len(known) > len(lines) else ():
-                if "\t" in text or found.setdefault(recording, (path, text))[1] != text:
+                if "\t" in text or transcripts.setdefault(recording, (path, text))[1] != text:
                     raise ValueError(
                         f"{path} lists {recording.name}, but its transcript is not the only text "
                         "given for it. Load a manifest whose first row names the columns, as in: "
                         "path,text,speaker"
                     )
-    return found if 2 * len(found) > len(recordings) else {}
+    return transcripts if 2 * len(transcripts) > len(recordings) else {}

@@ -58,9 +58,9 @@ def _columns(names: list[str]) -> dict[str, int]:
     keys = [column_key(name) for name in names]
     columns = {}
     for column, spellings in _SPELLINGS.items():
-        found = [keys.index(key) for key in spellings.split() if key in keys]
-        if found:
-            columns[column] = found[0]
+        positions = [keys.index(key) for key in spellings.split() if key in keys]
+        if positions:
+            columns[column] = positions[0]
     return columns | {role: column.position for role, column in time_columns(names).items()}
 
 

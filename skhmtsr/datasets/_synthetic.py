@@ -152,7 +152,7 @@ def make_spoken_digits(
         boundaries.append(segments)
     return Bunch(
         data=object_array(data),
-        target=object_array([" ".join(word.label for word in said) for said in boundaries]),
+        target=object_array([" ".join(word.label for word in spoken) for spoken in boundaries]),
         speakers=object_array([utterance.speaker for utterance in data]),
         boundaries=object_array(boundaries),
         lexicon=Lexicon({word: [phones] for word, phones in DIGITS[language].items()}),

@@ -33,10 +33,10 @@ def _chunk(
     for _ in range(_MAX_CHUNKS):
         if at + header.size > len(data):
             break
-        found, size = header.unpack_from(data, at)
+        chunk_name, size = header.unpack_from(data, at)
         size = max(size - header.size * inclusive, 0)
         at += header.size
-        if found[:4] == name:
+        if chunk_name[:4] == name:
             return at, size
         at += size + -size % align
     return None
@@ -61,14 +61,14 @@ def _samples(data: Bytes, at: int) -> tuple[int, int] | None:
             return _chunk(data, at + 12, b"data", "<4sI")
         case b"RIFX":
             return _chunk(data, at + 12, b"data", ">4sI")
-        case b"RF64" if found := _chunk(data, at + 12, b"data", "<4sI"):
-            return found[0], struct.unpack_from("<Q", head, 28)[0]
+        case b"RF64" if chunk := _chunk(data, at + 12, b"data", "<4sI"):
+            return chunk[0], struct.unpack_from("<Q", head, 28)[0]
         case b"riff":
             return _chunk(data, at + 40, b"data", "<16sQ", align=8, inclusive=True)
-        case b"FORM" if found := _chunk(data, at + 12, b"SSND", ">4sI"):
-            return found[0] + 8, max(found[1] - 8, 0)
-        case b"caff" if found := _chunk(data, at + 8, b"data", ">4sQ", align=1):
-            return found[0] + 4, max(found[1] - 4, 0)
+        case b"FORM" if chunk := _chunk(data, at + 12, b"SSND", ">4sI"):
+            return chunk[0] + 8, max(chunk[1] - 8, 0)
+        case b"caff" if chunk := _chunk(data, at + 8, b"data", ">4sQ", align=1):
+            return chunk[0] + 4, max(chunk[1] - 4, 0)
         case b".snd":
             offset, size = struct.unpack_from(">II", head, 4)
             return at + offset, size
@@ -81,7 +81,7 @@ def mpeg_in_wav(data: Bytes) -> int | None:
     """Return where the frames start, if a file is MP2 or MP3 behind a WAV header."""
     form = _chunk(data, 12, b"fmt ", "<4sI") if data[:4] == b"RIFF" else None
     is_mpeg = form is not None and data[form[0] : form[0] + 2] in (b"\x50\0", b"\x55\0")
-    return found[0] if is_mpeg and (found := _samples(data, 0)) else None
+    return chunk[0] if is_mpeg and (chunk := _samples(data, 0)) else None
 
 
 def _is_placeholder(size: int) -> bool:
@@ -105,8 +105,8 @@ def _is_metadata(data: Bytes, at: int) -> bool:
 
 def _uncompressed_parts(data: Bytes) -> list[Part]:
     parts, at = list[Part](), 0
-    while found := _samples(data, at):
-        offset, size = found
+    while chunk := _samples(data, at):
+        offset, size = chunk
         end = offset + size
         if end > len(data):
             return [*parts, Part(at, len(data), not _is_placeholder(size))]

@@ -86,10 +86,10 @@ def _next_run(data: Bytes, at: int, limit: int) -> int:
     """Return the start of the next run of frames, or -1."""
     while True:
         at = _after_tag(data, at + 128 if data[at : at + 3] == b"TAG" else at)
-        found = data.find(b"\xff", at, limit)
-        if found < 0 or _starts_run(data, found):
-            return found
-        at = found + 1
+        sync = data.find(b"\xff", at, limit)
+        if sync < 0 or _starts_run(data, sync):
+            return sync
+        at = sync + 1
 
 
 class Mp3Source(Source):
