@@ -1,8 +1,8 @@
 """Fit a Pipeline stage by stage, keeping what is finished for a run that is interrupted."""
 
 import contextlib
-import hashlib
 import os
+import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Self
@@ -17,6 +17,7 @@ from skhmtsr._core.lock import try_lock
 from skhmtsr._core.version import __version__
 from skhmtsr._data.batches import speaker_batches
 from skhmtsr._data.items import as_collection
+from skhmtsr._data.memory import fingerprint
 from skhmtsr._data.model_file import load, save
 from skhmtsr._data.text import PathLike
 from skhmtsr._data.waveforms import as_utterance
@@ -28,7 +29,8 @@ from skhmtsr._features.composition import used_steps
 from skhmtsr.io._store import store_features
 
 # Only our own files are removed, in case the folder holds others.
-_RESULTS = ("*.stage",)
+_MEMORY = "unfinished.stages"
+_RESULTS = ("*.stage", f"{_MEMORY}/**/*.pkl")
 _SCRATCH = (".*.tmp", "*.features/features.bin", "*.features/.*.tmp", "*.features")
 _LOCK = "training.lock"
 
@@ -43,15 +45,6 @@ def _n_stages(estimator: Any) -> int:
     if isinstance(estimator, Pipeline):
         return sum(map(_n_stages, used_steps(estimator)))
     return 1 + _n_stages(_inner(estimator)) if isinstance(estimator, SpeechModel) else 0
-
-
-def _digest(stage: Any, X: Any, y: Any) -> str:
-    """Return a name for all that a stage depends on: version, parameters, frames and labels."""
-    digest = hashlib.sha256(f"{__version__} {joblib.hash(clone(stage))}".encode())
-    for u, text in zip(X, y, strict=True):
-        digest.update(repr((u.data.shape, u.speaker, u.language, u.id, u.front_end, text)).encode())
-        digest.update(np.ascontiguousarray(u.data))
-    return digest.hexdigest()[:20]
 
 
 class CheckpointDir:
@@ -97,12 +90,15 @@ class CheckpointDir:
         return self
 
     def __exit__(self, error: type | None, *_: Any) -> None:
-        self._remove((*_SCRATCH, *_RESULTS * (error is None), _LOCK))
+        self._remove((*_SCRATCH, *_RESULTS * (error is None)))
+        if not (has_results := any(any(self.folder.glob(pattern)) for pattern in _RESULTS)):
+            shutil.rmtree(self.folder / _MEMORY, ignore_errors=True)
+        self._remove([_LOCK])
         self._lock.close()
         self._remove([_LOCK] * (os.name == "nt"))  # where an open file cannot be removed
         with contextlib.suppress(OSError):
             self.folder.rmdir()
-        if any(path for pattern in _RESULTS for path in self.folder.glob(pattern)):
+        if has_results:
             self.report(f"Finished stages are in {self.folder}: run again to resume.")
 
     def _remove(self, patterns: Iterable[str]) -> None:
@@ -151,7 +147,9 @@ class CheckpointDir:
     def _stage(self, stage: Any, X: Any, y: Any) -> Any:
         number = self._done + _n_stages(stage)
         title = f"Stage {number} of {self._total}"
-        path = self.folder / f"{_digest(stage, X, y)}.stage"
+        path = (
+            self.folder / f"{fingerprint(__version__, joblib.hash(clone(stage)), X, y)[:20]}.stage"
+        )
         with contextlib.suppress(FileNotFoundError, ValueError):  # a damaged one is trained again
             stage, self._done = load(path), number
             self.report(f"{title}: resumed from the unfinished run")
@@ -160,6 +158,8 @@ class CheckpointDir:
         given, changes = stage.get_params(deep=False), dict[str, Any]()
         if (inner := _inner(stage)) is not None:
             changes["estimator"] = self._fit(clone(inner), X, y)
+        elif "estimator" in given and given.get("memory", "") is None:
+            changes["memory"] = self.folder / _MEMORY  # keeps the models that it trains on the way
         if "verbose" in given:
             changes["verbose"] = self.verbose
         self.report(f"{title} ...")
@@ -168,4 +168,4 @@ class CheckpointDir:
         self.folder.mkdir(parents=True, exist_ok=True)
         save(stage, path)
         self._done = number
-        return stage
+        return load(path) if "memory" in changes else stage  # the models inside forget the folder

@@ -6,6 +6,7 @@ import soundfile
 
 import skhmtsr
 from skhmtsr import datasets
+from skhmtsr._training.em import Trainer
 from skhmtsr.io import _checkpoints as stages
 
 
@@ -148,3 +149,14 @@ def test_mistakes_are_one_line(run, files, manifest, tmp_path, monkeypatch, opti
     done = run("train", listed, "-q", "-o", "out.model", *options)
     assert done.status == 1 and done.err.count("\n") == 1 and message in done.err
     assert list(tmp_path.iterdir()) == [listed]
+
+
+def test_an_interrupted_self_training_resumes(run, files, manifest, output, interrupt, monkeypatch):
+    command = "train", manifest(files.train.rows[:20]), "-o", output, "--kind", "connected"
+    command += "--set", "n_mix=1", "--untranscribed", files.test.manifest
+    interrupt(1)
+    stopped = run(*command)
+    assert stopped.status == 130 and "run again to resume" in stopped.err
+    monkeypatch.setattr(Trainer, "run", lambda *_, **__: pytest.fail("it trained again"))
+    assert run(*command).status == 0
+    assert not list(output.parent.glob("*.partial"))
