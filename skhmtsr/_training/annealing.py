@@ -15,8 +15,9 @@ from skhmtsr._core.jit import Array
 from skhmtsr._training.em import Trainer
 
 _LONG_SECONDS = 15.0
-_SCALES = np.geomspace(0.05, 0.4, 24)
-_WHOLE_UNIT_PASSES = 10  # at first, the states of a unit share one density
+# The last passes are ordinary ones: long utterances need more of those too.
+_SCALES = (*np.geomspace(0.05, 0.3, 14), *[1.0] * 6)
+_WHOLE_UNIT_PASSES = 9  # at first, the states of a unit share one density
 
 
 @dataclass(frozen=True, eq=False)
