@@ -5,6 +5,7 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
+from skhmtsr._cli import cache
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.inputs import add_inputs, read_inputs
@@ -31,13 +32,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=list(_METHODS), default="both", help="default: MLLR, then MAP")
     add("--unsupervised", action="store_true", help="adapt to the model's own transcripts")
     add("--pooled", action="store_true", help="one adaptation for all speakers: to a room or task")
+    cache.add_options(parser)
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
     """Wrap the model's last step in adapters."""
     guard_output(options.output, options, replaces_model=True, in_place=True)
     model = load_model(options.model)
-    fitted = unwrap(model)
+    cache.attach(fitted := unwrap(model), options, console)
     extractor, transformers, last = fitted.extractor, fitted.transformers, fitted.estimator
     reading = Job("Reading audio", lambda X, _: extractor.transform(X), console, optional=True)
     follow_model(options, fitted)
@@ -65,7 +67,8 @@ def run(options: argparse.Namespace, console: Console) -> int:
     steps = [(f"step{i}", step) for i, step in enumerate(transformers)]
     if isinstance(model, Pipeline):
         steps = model.steps[:-1] if len(model) == len(steps) + 1 else steps
-    save(Pipeline([*steps, ("adapter", last)]) if steps else last, options.output)
+    cache.detach(adapted := Pipeline([*steps, ("adapter", last)]) if steps else last)
+    save(adapted, options.output)
     console.note(f"Wrote {options.output}")
     if per_speaker:
         console.note(

@@ -26,6 +26,8 @@ _COMMANDS = {
     "adapt": "Adapt a model to new speakers.",
     "evaluate": "Count a model's word and character errors on a corpus.",
     "score": "The same as evaluate.",
+    "info": "Say what a model is, what it needs, and what private material it holds.",
+    "export": "Write a copy of a model that is fit to share.",
 }
 _MODULES = {"score": "evaluate"}
 
@@ -93,13 +95,20 @@ def _run(argv: Sequence[str]) -> int:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     import joblib
 
-    console = Console(options.quiet, options.verbose)
+    from skhmtsr._features.encoder.totals import encoding_totals
+
+    console, before = Console(options.quiet, options.verbose), encoding_totals()
     try:
         with warnings.catch_warnings(), joblib.parallel_config("threading", n_jobs=options.jobs):
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = console.warning  # type: ignore[assignment]
             status = options.run(options, console)
         sys.stdout.flush()
+        if (used := encoding_totals() - before).seconds:
+            console.detail(
+                f"Encoded {used.encoded:.1f} s of speech in {used.seconds:.1f} s, and took "
+                f"{used.cached:.1f} s of speech from the cache"
+            )
     except BrokenPipeError:  # as under `| head`; Python would flush again at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

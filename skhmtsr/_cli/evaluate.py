@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
+from skhmtsr._cli import cache
 from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.inputs import add_inputs, read_inputs
 from skhmtsr._cli.models import add_language, open_model, words_of_model
@@ -24,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_inputs(parser)
     parser.add_argument("-f", "--format", choices=("text", "json"), default="text")
     parser.add_argument("--errors", action="store_true", help="show each wrong utterance")
+    cache.add_options(parser)
     add_language(parser, "beam=200")
 
 
@@ -33,7 +35,7 @@ def _counts(counts: ErrorCounts) -> dict[str, float]:
 
 def run(options: argparse.Namespace, console: Console) -> int:
     """Decode and score. Words are spelt as the model's vocabulary spells them."""
-    model = open_model(options)
+    cache.attach(model := open_model(options), options, console)
     job, find = recognition(model, console), Speller(words_of_model(model)).find
     corpus = read_inputs(options, console)
     items, hypotheses = zip(*job.results(corpus.items), strict=True)

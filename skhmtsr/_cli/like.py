@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from skhmtsr._cli.console import Console
-from skhmtsr._cli.models import load_model, record_of
-from skhmtsr._data.training_record import HeldOutResult
+from skhmtsr._cli.models import load_model
+from skhmtsr._data.training_record import HeldOutResult, record_in
 from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 
 _FILES = ("lexicon", "lm", "grammar", "letters", "text_files", "untranscribed")
@@ -46,7 +46,7 @@ def as_arguments(options: Mapping[str, Any]) -> list[str]:
 
 def options_of(model: FittedModel) -> dict[str, Any]:
     """Return the options that a model was trained with, or as many as can be told from it."""
-    if record := record_of(model):
+    if record := record_in(model.root):
         return dict(record.options)
     evident = {
         "kind": "phones" if model.has_phones else "words" if model.classifies else "connected",
@@ -72,7 +72,7 @@ def _held_by(model: FittedModel) -> dict[str, Any]:
 def take_options(options: argparse.Namespace, console: Console) -> HeldOutResult | None:
     """Fill in the options that were not given from ``--like``, and return its held-out result."""
     model = unwrap(load_model(options.like))
-    record, earlier = record_of(model), options_of(model)
+    record, earlier = record_in(model.root), options_of(model)
     options.set = [*earlier.pop("set", ()), *options.set]
     if options.lm or options.grammar:
         earlier = {name: value for name, value in earlier.items() if name not in ("lm", "grammar")}

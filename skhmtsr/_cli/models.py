@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from skhmtsr._data.model_file import load
-from skhmtsr._data.training_record import TrainingRecord
+from skhmtsr._data.training_record import record_in
 from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._estimators.base.model import SpeechModel
 from skhmtsr._estimators.base.pipelines import last_step
@@ -18,6 +18,7 @@ from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.lexicon import Lexicon
 from skhmtsr._language.ngram import NGramModel
 from skhmtsr._language.plain import Plain
+from skhmtsr._language.summary import TextSummary
 
 _WORDS = {"none": None, "true": True, "false": False}
 
@@ -74,16 +75,10 @@ def read_sentences(options: argparse.Namespace) -> Grammar | NGramModel | None:
     return None if options.lm is None else NGramModel.read(options.lm, encoding=options.encoding)
 
 
-def letters_of(model: Any) -> list[str]:
-    """Return the letters that were declared when a model was trained."""
-    letters = getattr(unwrap(model).root, "letters", None)
-    return list(letters) if isinstance(letters, Mapping) else []
-
-
-def record_of(model: Any) -> TrainingRecord | None:
-    """Return what ``train`` noted in a model. One from Python or an early release has nothing."""
-    record = getattr(unwrap(model).root, "training_", None)
-    return record if isinstance(record, TrainingRecord) else None
+def is_exported(model: FittedModel) -> bool:
+    """Tell whether a phone model has word counts in place of its training sentences."""
+    vocabularies = model.head.vocabularies.values() if model.has_phones else ()
+    return any(isinstance(vocabulary.transcripts, TextSummary) for vocabulary in vocabularies)
 
 
 def words_of_model(model: FittedModel) -> list[str]:
@@ -95,9 +90,11 @@ def words_of_model(model: FittedModel) -> list[str]:
 
 def follow_model(options: argparse.Namespace, model: Any) -> None:
     """Have transcripts read as the model's own were, wherever the options do not say otherwise."""
-    record = record_of(model)
+    record = record_in(unwrap(model).root)
     trained = record.options if record else {}
-    options.rules, options.known_tiers = letters_of(model), list(trained.get("tier", ()))
+    letters = getattr(unwrap(model).root, "letters", None)
+    options.rules = list(letters) if isinstance(letters, Mapping) else []
+    options.known_tiers = list(trained.get("tier", ()))
     options.encoding = options.encoding or trained.get("encoding")
     if getattr(options, "plain", False) is None:
         options.plain = bool(trained.get("plain"))
@@ -132,6 +129,12 @@ def open_model(options: argparse.Namespace) -> FittedModel:
     sentences = read_sentences(options)
     if lexicon is None and sentences is None:  # training has said so, and nothing has changed
         warnings.filterwarnings("ignore", "The language model has words that are not in")
+    elif sentences is None and is_exported(model):
+        warnings.warn(
+            f"{options.model} is an exported model, whose word pairs cannot take new words. Give "
+            "--lm or --grammar with the lexicon.",
+            stacklevel=2,
+        )
     slot = "grammar" if options.grammar and "grammar" in allowed else "language_model"
     for name, value in ("lexicon", lexicon), (slot, sentences):
         if value is None:

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import time
 import warnings
 from collections.abc import Iterator, Sequence
 from itertools import compress
@@ -10,6 +9,7 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
+from skhmtsr._cli import cache
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.console import Console, count, duration, listed
 from skhmtsr._cli.fits import Fits, add_fits
@@ -69,6 +69,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_fits(parser)
     add("--restart", action="store_true", help="ignore an unfinished run")
+    cache.add_options(parser)
     add_recipe(parser)
 
 
@@ -121,7 +122,7 @@ class _Training:
 
     def _features(self, extractor: Any, items: Sequence[Item]) -> tuple[list[Item], Array]:
         """Return the items that can be read, and their features, which are kept on disk."""
-        title, start = "Encoding" if self.options.encoder else "Reading audio", time.perf_counter()
+        title = "Encoding" if self.options.encoder else "Reading audio"
         job = Job(title, lambda X, _: extractor.transform(X), self.console, optional=True)
         kept: list[Item] = []
 
@@ -130,9 +131,7 @@ class _Training:
                 kept.append(item)
                 yield features
 
-        X = self.checkpoints.store(stream())
-        self.console.detail(f"{title} took {time.perf_counter() - start:.1f} s")
-        return kept, X
+        return kept, self.checkpoints.store(stream())
 
     def _fit(self, recipe: Recipe, X: Array, y: Sequence[str]) -> Pipeline:
         """Return the steps after the extractor, trained on features."""
@@ -184,6 +183,7 @@ class _Training:
         spare = untranscribed(options, corpus, console) if options.untranscribed else []
 
         name, extractor = recipe.model.steps[0]
+        cache.attach(extractor, options, console)
         extractor.fit([item.audio for item in items])
         items, X = self._features(extractor, items)
         y, size = _texts(items), _describe(items, X, extractor)
@@ -200,7 +200,8 @@ class _Training:
 
         held_out = self._hold_out(items, X, earlier) if options.hold_out else None
         rest = self._fit(recipe, X, y)
-        try_out(model := Pipeline([(name, extractor), *rest.steps]))
+        cache.detach(model := Pipeline([(name, extractor), *rest.steps]))
+        try_out(model)
         console.note("Checking the transcripts against their audio")
         for index, misfit, is_poor in rank_transcripts(rest, X, y):
             fits.add(items[index], misfit, is_poor)

@@ -41,3 +41,9 @@ class TrainingRecord:
     summary: str  # of the model
     speakers: tuple[str, ...] = ()
     held_out: HeldOutResult | None = None
+
+
+def record_in(root: Any) -> TrainingRecord | None:
+    """Return the record on a model's root. One from Python or an early release has none."""
+    record = getattr(root, "training_", None)
+    return record if isinstance(record, TrainingRecord) else None

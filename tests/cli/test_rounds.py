@@ -12,11 +12,16 @@ import soundfile
 
 import skhmtsr
 from skhmtsr._cli import recipe
-from skhmtsr._cli.models import record_of
+from skhmtsr._data.training_record import record_in
+from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr.io._checkpoints import CheckpointDir
 from skhmtsr.metrics import character_error_rate
 
 QUICK = "--kind", "connected", "--set", "n_mix=1", "--set", "n_iter=0"
+
+
+def record_of(model):
+    return record_in(unwrap(model).root)
 
 
 def typed(rows):
