@@ -1,17 +1,18 @@
-"""Find out which of scikit-learn's tools is calling, to explain a misuse that it would not."""
+"""Find out which of scikit-learn's tools is calling, where it offers no other way to know."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 
-def callers(module: str) -> Iterator[Any]:
-    """Yield the ``self`` of each running call into a module, innermost first; None for a function.
+def callers(*modules: str) -> Iterator[Mapping[str, Any]]:
+    """Yield the variables of each running call into one of the modules, innermost first.
 
-    This is for messages only: no result may depend on it.
+    This may add a message, or avert an error. No other result may depend on it, so that nothing
+    is computed wrongly if scikit-learn renames a module or a variable.
     """
     frame = inspect.currentframe()
     while frame is not None:
-        if frame.f_globals.get("__name__") == module:
-            yield frame.f_locals.get("self")
+        if frame.f_globals.get("__name__") in modules:
+            yield frame.f_locals
         frame = frame.f_back

@@ -57,6 +57,16 @@ def as_column(y: Any) -> Any:
     return np.asarray(y) if hasattr(y, "__array__") and not hasattr(y, "__len__") else y
 
 
+def is_unlabelled(target: Any) -> bool:
+    """Tell whether an item of y is missing, or is the -1 of ``sklearn.semi_supervised``.
+
+    NumPy turns that -1 into text when it shares an array with text.
+    """
+    if isinstance(target, list | tuple | np.ndarray):
+        return False
+    return is_missing(target) or target in (-1, "-1")
+
+
 def by_speaker(utterances: Sequence[Utterance]) -> list[tuple[Hashable | None, list[int]]]:
     """Group positions by speaker. An unlabelled utterance is a group of its own, named None."""
     groups: dict[Hashable, list[int]] = {}
@@ -108,6 +118,9 @@ def as_collection(X: Any) -> Any:
     """
     if (rows := table_utterances(X)) is not None:
         return rows
+    is_column = isinstance(X, np.ndarray) and X.dtype == object and X.shape[1:] == (1,)
+    if is_column and len(X) and isinstance(X[0, 0], Utterance | np.ndarray):
+        return X[:, 0]  # as bagging and boosting, which want two dimensions, hand them on
     if isinstance(X, str | os.PathLike | Utterance):
         raise ValueError(f"X holds one item per utterance. Pass a single one in a list: [{X!r}].")
     if not hasattr(X, "__iter__"):

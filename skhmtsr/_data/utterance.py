@@ -164,7 +164,9 @@ class Utterance:
     def __float__(self) -> float:
         raise TypeError(
             "An utterance is a matrix of frames, not a number. To use a scikit-learn transformer "
-            "on the frames, wrap it, as in skhmtsr.PerFrame(StandardScaler())."
+            "on the frames, wrap it, as in skhmtsr.PerFrame(StandardScaler()). In place of "
+            "SelfTrainingClassifier use skhmtsr.SelfTrainer, and in place of OneVsOneClassifier "
+            "the classifier itself, which has a model for each class."
         )
 
     # One utterance is one sample: pandas and scikit-learn must not take it for a list.

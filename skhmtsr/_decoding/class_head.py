@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import log_softmax, softmax
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, column_or_1d
 
@@ -152,6 +152,11 @@ class ClassHead(Head):
     def probabilities(scores: Array) -> Array:
         """Turn class scores into probabilities."""
         return softmax(_TEMPER * scores, axis=-1)
+
+    @staticmethod
+    def log_probabilities(scores: Array) -> Array:
+        """Turn class scores into the logarithms of probabilities."""
+        return log_softmax(_TEMPER * scores, axis=-1)
 
     def predict(self, model: AcousticModel, batches: Sequence[Batch], n_jobs: int | None) -> Array:
         results, labels = self._results(model, batches, n_jobs), self.classes

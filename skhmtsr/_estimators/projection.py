@@ -149,6 +149,9 @@ class LDAProjector(FeatureTransformer, KeepsFitted):
         X = as_collection(X)
         return self.fit(X, y).transform(X)
 
+    def _names_out(self, names: list[str]) -> list[str]:
+        return [f"ldaprojector{i}" for i in range(len(self.components_))]
+
     @one_blas_thread
     def _apply(self, utterances: list[Utterance]) -> list[Array]:
         context = len(self.mean_) // self.n_features_in_ // 2

@@ -1,5 +1,6 @@
 """Learn from speech that nobody has transcribed."""
 
+import mmap
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
@@ -9,17 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.utils import check_random_state
+from sklearn.utils import Tags, check_random_state
 
 from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._core.jit import Array
 from skhmtsr._core.params import check_int, check_real
 from skhmtsr._core.stored import stored
-from skhmtsr._data.items import as_collection, as_column, feature_items, is_table
-from skhmtsr._data.utterance import Utterance, is_missing
+from skhmtsr._data.items import as_collection, as_column, feature_items, is_table, is_unlabelled
+from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.supervision import Reference
 from skhmtsr._decoding.tuning import n_errors
+from skhmtsr._estimators.base import misuse
 from skhmtsr._estimators.base.fitted import FittedModel, detached, unwrap
 from skhmtsr._estimators.base.model import SpeechModel, check_weights
 from skhmtsr._estimators.base.pipelines import (
@@ -36,6 +38,7 @@ _LONGEST_RUN = 15.0  # seconds
 _CLIPS_AT_ONCE = 256
 _IN_MEMORY = 1e9  # bytes of untranscribed features; the rest go to temporary files
 _MOST_WEIGHT = 3.0  # of all the recognised speech, relative to all the transcribed
+_SPLIT_HINT = "In cross-validation, pass cv=skhmtsr.model_selection.LabelledSplit()."
 
 
 class _Speech(NamedTuple):
@@ -79,19 +82,40 @@ def confident_runs(hypothesis: Hypothesis, least: float) -> Iterator[tuple[int, 
             first = i + 1
 
 
+def _bytes_in_memory(utterance: Utterance) -> int:
+    owner = utterance.data
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    return 0 if isinstance(owner, mmap.mmap) else utterance.data.nbytes
+
+
 def _on_disk(utterances: Sequence[Utterance]) -> list[Utterance]:
-    frames = np.concatenate([utterance.data for utterance in utterances])
-    with tempfile.TemporaryFile() as file:
-        mapped = np.memmap(file, frames.dtype, "w+", shape=frames.shape)
-    mapped[:] = frames
-    parts = np.split(np.asarray(mapped), np.cumsum([len(u.data) for u in utterances])[:-1])
-    return [replace(u, data=part) for u, part in zip(utterances, parts, strict=True)]
+    """Move features to a temporary file, unless they are mapped from a file already."""
+    out, moved = list(utterances), [i for i, u in enumerate(utterances) if _bytes_in_memory(u)]
+    if not moved:
+        return out
+    frames = np.ascontiguousarray(np.concatenate([out[i].data for i in moved]))
+    try:
+        # Written, not filled through the map: a full disk would then end the process.
+        with tempfile.TemporaryFile() as file:
+            file.write(frames.data)
+            file.flush()
+            mapped = np.asarray(np.memmap(file, frames.dtype, "r", shape=frames.shape))
+    except OSError as error:
+        raise OSError(
+            f"Cannot keep the untranscribed speech's features in {tempfile.gettempdir()}: "
+            f"{error.strerror or error}. Free some space there, or set TMPDIR to another folder."
+        ) from error
+    parts = np.split(mapped, np.cumsum([len(out[i].data) for i in moved])[:-1])
+    for i, part in zip(moved, parts, strict=True):
+        out[i] = replace(out[i], data=part)
+    return out
 
 
 @stored("SelfTrainer")
 @dataclass(repr=False, eq=False)
 class SelfTrainer(Stage):
-    """Also learn from the utterances whose ``y`` is None.
+    """Also learn from the utterances whose ``y`` is None, or -1 as in scikit-learn.
 
     Each round recognises the untranscribed speech, keeps the words that the model is surest of,
     and trains a new model on those and the transcripts. Some transcribed speech is held out
@@ -145,6 +169,21 @@ class SelfTrainer(Stage):
     n_jobs: int | None = None
     verbose: int = 0
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # scikit-learn stratifies a classifier's folds by sorting y, which fails on None among text.
+        if (
+            self._classifies
+            and "estimator_" not in vars(self)
+            and misuse.is_splitting_missing_labels()
+        ):
+            tags.estimator_type = None
+        return tags
+
+    def _test_input(self, X: Any) -> list[Utterance]:
+        misuse.warn_if_scored_on_unlabelled(self)
+        return super()._test_input(X)
+
     def _adapt_to(self, utterances: Sequence[Utterance]) -> list[Batch]:
         return self._inner.adapt(utterances)
 
@@ -153,12 +192,12 @@ class SelfTrainer(Stage):
 
     def _features(self, items: list[Any]) -> list[Utterance]:
         """Pass untranscribed items through the fitted front end."""
-        out: list[Utterance] = []
+        out, n_bytes = list[Utterance](), 0
         for start in range(0, len(items), _CLIPS_AT_ONCE):
             part = items[start : start + _CLIPS_AT_ONCE]
             features = feature_items(transformed(split_pipeline(self.estimator_)[0], part), self)
-            is_large = sum(u.data.nbytes for u in (*out, *features)) > _IN_MEMORY
-            out += _on_disk(features) if is_large else features
+            n_bytes += sum(map(_bytes_in_memory, features))
+            out += _on_disk(features) if n_bytes > _IN_MEMORY else features
         return out
 
     def _recognised(self, model: FittedModel, unknown: list[Utterance], known: _Speech) -> _Speech:
@@ -232,14 +271,16 @@ class SelfTrainer(Stage):
         self._refuse_adapters()
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
-        given, transcripts, weights = _parted(self, X, y, sample_weight)
+        given, transcripts, weights = _parted(self, X, y, sample_weight, self._classifies)
         places, targets = list(transcripts), list(transcripts.values())
         others = [given[i] for i in weights.nonzero()[0] if i not in transcripts]
         if len(places) < (2 if others else 1):
             raise ValueError(
                 "SelfTrainer needs transcribed utterances to start from and to check itself on, "
-                f"but y has {len(places)}. Transcribe a few minutes first."
+                f"but y has {len(places)}. Transcribe a few minutes first. {_SPLIT_HINT}"
             )
+        if self._classifies and not others:
+            misuse.warn_if_renumbered(self, targets)
         items = [given[i] for i in places]
         if is_fitted(self.estimator):
             self.estimator_ = hand_memory(detached(self.estimator), self.memory)
@@ -269,12 +310,18 @@ class SelfTrainer(Stage):
         float
             A classifier's accuracy, or a recogniser's word accuracy.
         """
-        given, transcripts, weights = _parted(self, X, y, sample_weight)
+        given, transcripts, weights = _parted(self, X, y, sample_weight, self._classifies)
         if not transcripts:
-            raise ValueError("SelfTrainer cannot score: no utterance has a transcript.")
-        return super().score(
-            [given[i] for i in transcripts], list(transcripts.values()), weights[list(transcripts)]
-        )
+            raise ValueError(
+                f"SelfTrainer cannot score: no utterance has a transcript. {_SPLIT_HINT}"
+            )
+        places, targets = list(transcripts), list(transcripts.values())
+        score = super().score([given[i] for i in places], targets, weights[places])
+        if self._classifies and not set(targets) & set(self.classes_):
+            warnings.warn(
+                f"SelfTrainer was trained on none of these labels. {_SPLIT_HINT}", stacklevel=2
+            )
+        return score
 
 
 def _has_seen(model: FittedModel, speech: _Speech) -> bool:
@@ -294,7 +341,7 @@ def _named(utterances: Sequence[Utterance], places: Sequence[int]) -> list[Utter
 
 
 def _parted(
-    trainer: SelfTrainer, X: Any, y: Any, sample_weight: Any
+    trainer: SelfTrainer, X: Any, y: Any, sample_weight: Any, classifies: bool
 ) -> tuple[list[Any], dict[int, Any], Array]:
     """Return the items, the transcripts that count by their places, and every item's weight."""
     require_y(trainer, y)
@@ -307,9 +354,7 @@ def _parted(
             f"got {y!r:.60}."
         )
     weights = check_weights(sample_weight, len(items))
-    known = {
-        i: target
-        for i, target in enumerate(y)
-        if weights[i] and (isinstance(target, list | tuple | np.ndarray) or not is_missing(target))
-    }
+    # An empty transcript is silence, but an empty label is a cell that nobody filled in.
+    y = [None if classifies and isinstance(target, str) and not target else target for target in y]
+    known = {i: target for i, target in enumerate(y) if weights[i] and not is_unlabelled(target)}
     return items, known, weights

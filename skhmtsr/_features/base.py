@@ -2,7 +2,9 @@
 
 from typing import Any, Self
 
+import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -10,6 +12,21 @@ from skhmtsr._core.jit import Array
 from skhmtsr._data.items import as_collection, feature_items, like_input
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._features.composition import check_next_step
+
+
+def input_names(step: Any, input_features: Any, width: int | None) -> list[str]:
+    """Check the names of a transformer's ``width`` input features; by default x0, x1 and so on."""
+    if input_features is None and width is None:
+        raise NotFittedError(
+            f"{type(step).__name__} does not know its input. Call fit, or pass input_features."
+        )
+    names = [f"x{i}" for i in range(width or 0)] if input_features is None else input_features
+    if width not in (None, len(names)):
+        raise ValueError(
+            f"input_features should have length equal to number of features ({width}), "
+            f"got {len(names)}."
+        )
+    return [str(name) for name in names]
 
 
 class FeatureTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -30,6 +47,9 @@ class FeatureTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
 
     def _apply(self, utterances: list[Utterance]) -> list[Array]:
         raise NotImplementedError
+
+    def _names_out(self, names: list[str]) -> list[str]:
+        return names
 
     def _fit(self, X: Any) -> list[Utterance]:
         self._check_params()
@@ -86,6 +106,23 @@ class FeatureTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
         X = as_collection(X)
         width = getattr(self, "n_features_in_", None)
         return self._output(X, feature_items(X, self, width, expects_sequences=self._saw_sequences))
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the name of each output feature.
+
+        Parameters
+        ----------
+        input_features : sequence of str, optional
+            The names of the input features. By default x0, x1 and so on.
+
+        Returns
+        -------
+        ndarray of str objects
+        """
+        check_is_fitted(self)
+        self._check_params()
+        names = input_names(self, input_features, getattr(self, "n_features_in_", None))
+        return np.array(self._names_out(names), dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

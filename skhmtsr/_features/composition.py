@@ -26,7 +26,7 @@ def used_steps(pipeline: Pipeline) -> list[Any]:
 
 def _next_step(step: Any) -> Any:
     """Return what the running Pipeline will hand this step's output to, if there is one."""
-    for caller in callers("sklearn.pipeline"):
+    for caller in (variables.get("self") for variables in callers("sklearn.pipeline")):
         if isinstance(caller, FeatureUnion):
             return caller if any(step is part for _, part in caller.transformer_list) else None
         if isinstance(caller, Pipeline) and caller is not step:

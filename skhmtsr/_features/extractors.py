@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
@@ -146,6 +147,7 @@ class _Extractor(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  
     memory: Any = None
     n_jobs: int | None = None
 
+    _prefix = ""  # of the features' names
     voices_ = None  # in a model saved before voices were kept
 
     def _cepstra(self, analysis: Analysis, n: int, lifter: float) -> tuple[str, Cepstra]:
@@ -237,6 +239,28 @@ class _Extractor(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  
             ]
         )
 
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the name of each output feature.
+
+        Parameters
+        ----------
+        input_features : sequence of str, optional
+            Ignored, since audio has no features.
+
+        Returns
+        -------
+        ndarray of str objects
+        """
+        settings = effective_settings(self)
+        names = [f"{self._prefix}{i}" for i in range(n_cepstra(settings))]
+        first = {
+            "c0": names[:1],
+            "none": [],
+            "log": ["log_energy"],
+            "highpass": ["highpass_energy"],
+        }
+        return np.array(first[settings["energy"]] + names[1:], dtype=object)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.requires_fit = False
@@ -261,6 +285,8 @@ class MFCCExtractor(_Extractor):
     >>> MFCCExtractor(sample_rate=8000).fit_transform([second])[0].shape
     (98, 13)
     """
+
+    _prefix = "mfcc"
 
     def _cepstra(self, analysis: Analysis, n: int, lifter: float) -> tuple[str, Cepstra]:
         return "MFCC", mfcc(analysis, n, lifter)
@@ -290,6 +316,8 @@ class PLPExtractor(_Extractor):
     """
 
     order: int = 12
+
+    _prefix = "plp"
 
     def _cepstra(self, analysis: Analysis, n: int, lifter: float) -> tuple[str, Cepstra]:
         check_int(self, "order", 1)

@@ -14,6 +14,7 @@ from skhmtsr._core.jit import Array
 from skhmtsr._core.stored import stored
 from skhmtsr._data.items import as_collection, describe, feature_items, like_input, object_array
 from skhmtsr._data.utterance import Utterance
+from skhmtsr._features.base import input_names
 from skhmtsr._features.composition import check_next_step, members
 
 
@@ -183,6 +184,25 @@ class PerFrame(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # 
         """Do ``fit`` and then ``transform``."""
         X = as_collection(X)
         return self.fit(X, y, sample_weight).transform(X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the names that the fitted transformer gives its output features."""
+        check_is_fitted(self)
+        inner = self.transformer_
+        if not (_takes_utterances(inner) and isinstance(inner, FeatureUnion)):
+            return inner.get_feature_names_out(input_features)
+        fitted = (part.transformer_ for _, part in inner.transformer_list if part != "passthrough")
+        widths = (getattr(part, "n_features_in_", None) for part in fitted)
+        width, names = next(filter(None, widths), None), []
+        for prefix, part in inner.transformer_list:
+            if part == "passthrough":
+                own = input_names(self, input_features, width)
+            else:
+                own = part.get_feature_names_out(input_features)
+            names += [
+                f"{prefix}__{name}" if inner.verbose_feature_names_out else name for name in own
+            ]
+        return np.array(names, dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

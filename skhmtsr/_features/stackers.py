@@ -65,6 +65,9 @@ class DeltaStacker(_Stateless):
                 "Use method='regression' for more."
             )
 
+    def _names_out(self, names: list[str]) -> list[str]:
+        return ["delta_" * k + name for k in range(self.order + 1) for name in names]
+
     def _apply(self, utterances: list[Utterance]) -> list[Array]:
         filters = delta_filters(self.method, self.order, self.context)
         return [stack_deltas(utterance.data, filters) for utterance in utterances]
@@ -100,6 +103,10 @@ class FrameSplicer(_Stateless):
 
     def _check_params(self) -> None:
         check_int(self, "context", 0)
+
+    def _names_out(self, names: list[str]) -> list[str]:
+        times = [f"t{k:+d}" if k else "t" for k in range(-self.context, self.context + 1)]
+        return [f"{name}({time})" for time in times for name in names]
 
     def _apply(self, utterances: list[Utterance]) -> list[Array]:
         return [splice(utterance.data, self.context) for utterance in utterances]

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+
+from skhmtsr._data.items import as_column, is_unlabelled
 from skhmtsr.metrics._counts import ErrorCounts, align_transcripts, count_table, pooled
 
 
@@ -139,6 +142,15 @@ _SCORERS = {
 }
 
 
+def _on_labelled(y_true: Any, y_pred: Any, *, metric: Any, sample_weight: Any = None) -> float:
+    references, hypotheses = list(as_column(y_true)), list(y_pred)
+    kept = [i for i, reference in enumerate(references) if not is_unlabelled(reference)]
+    weights = None if sample_weight is None else np.asarray(sample_weight)[kept]
+    return metric(
+        [references[i] for i in kept], [hypotheses[i] for i in kept], sample_weight=weights
+    )
+
+
 def get_scorer(name: str) -> Any:
     """Return a scorer for the ``scoring`` argument of scikit-learn's model selection tools.
 
@@ -152,7 +164,7 @@ def get_scorer(name: str) -> Any:
     Returns
     -------
     callable
-        Called as ``scorer(estimator, X, y)``.
+        Called as ``scorer(estimator, X, y)``. It passes over utterances whose y is None or -1.
 
     Examples
     --------
@@ -162,4 +174,6 @@ def get_scorer(name: str) -> Any:
 
     if name not in _SCORERS:
         raise ValueError(f"Unknown scorer {name!r}. Choose from {', '.join(map(repr, _SCORERS))}.")
-    return make_scorer(_SCORERS[name], greater_is_better=not name.startswith("neg_"))
+    return make_scorer(
+        _on_labelled, greater_is_better=not name.startswith("neg_"), metric=_SCORERS[name]
+    )

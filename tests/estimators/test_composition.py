@@ -7,6 +7,7 @@ import sklearn
 import soundfile
 from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
+from sklearn.ensemble import AdaBoostClassifier, BaggingClassifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import (
     GridSearchCV,
@@ -15,7 +16,9 @@ from sklearn.model_selection import (
     cross_val_score,
     cross_validate,
 )
+from sklearn.multiclass import OneVsOneClassifier
 from sklearn.pipeline import make_pipeline
+from sklearn.semi_supervised import SelfTrainingClassifier
 from sklearn.utils import Bunch
 
 import skhmtsr as s
@@ -75,7 +78,7 @@ def test_adapting_a_fitted_model_or_to_all_speakers_needs_no_names(d):
         s.OnlineAdapter,
     ],
 )
-def test_cross_validating_a_model_on_speech_that_it_has_heard_warns(make, d, tmp_path):
+def test_cross_validating_a_model_on_speech_that_it_was_trained_on_warns(make, d, tmp_path):
     s.save(P(s.CepstralNormalizer(), H()).fit(d.X[:45], d.y[:45]), tmp_path / "model")
     model, split = make(s.load(tmp_path / "model")), [(range(10, 90), range(10))]
     with pytest.warns(UserWarning, match="has heard 10 of these 10 test utterances"):
@@ -94,11 +97,11 @@ def test_normalised_scores_can_be_calibrated(corpus_folder):
     fsdd = s.datasets.load_fsdd(corpus_folder("fsdd"))
     train, test = (fsdd.takes >= 5) & (fsdd.takes < 11), fsdd.takes == 11
     X, T = (P().fit_transform(fsdd.data[rows]) for rows in (train, test))
-    y, said = fsdd.target[train], fsdd.target[test]
+    y, reference = fsdd.target[train], fsdd.target[test]
     good = CalibratedClassifierCV(H(normalize_scores=True), cv=2).fit(X, y)
     with pytest.warns(UserWarning, match="normalize_scores=True"):
-        bad = CalibratedClassifierCV(H(), cv=2).fit(X, y).score(T, said)
-    assert bad < 0.7 < H().fit(X, y).score(T, said) - 0.04 <= good.score(T, said)
+        bad = CalibratedClassifierCV(H(), cv=2).fit(X, y).score(T, reference)
+    assert bad < 0.7 < H().fit(X, y).score(T, reference) - 0.04 <= good.score(T, reference)
 
 
 def test_normalised_scores_are_margins_per_frame(d):
@@ -118,7 +121,7 @@ def test_metadata_requests_survive_clone(kind, d):
     model = H() if kind == "plain" else s.MAPAdapter(start, per_speaker=False)
     with sklearn.config_context(enable_metadata_routing=True):
         model.set_fit_request(sample_weight=True).set_score_request(sample_weight=False)
-        found = cross_validate(
+        fitted = cross_validate(
             model,
             d.F,
             d.y,
@@ -127,8 +130,8 @@ def test_metadata_requests_survive_clone(kind, d):
             return_estimator=True,
             error_score="raise",
         )["estimator"][0]
-    heard = found.classes_ if kind == "plain" else found.adaptations_[None].words
-    assert len(heard) == 9 and "two" not in heard
+    labels = fitted.classes_ if kind == "plain" else fitted.adaptations_[None].words
+    assert len(labels) == 9 and "two" not in labels
 
 
 def test_one_matrix_in_place_of_a_list_warns(d):
@@ -226,3 +229,38 @@ def test_transcripts_may_be_any_kind_of_column(d, phones):
 def test_a_missing_label_is_named(d):
     with pytest.raises(ValueError, match="label of utterance 1 is"):
         H().fit(d.F[:2], pd.array(["one", None], dtype="string"))
+
+
+@pytest.mark.parametrize("stage", [s.MAPAdapter, s.SelfTrainer, s.OnlineAdapter])
+def test_a_fitted_search_stands_for_its_best_estimator(stage, d, tmp_path):
+    search = GridSearchCV(H(n_iter=0), {"n_states": [2, 5]}, cv=2).fit(d.F[:40], d.y[:40])
+    model, twin = (
+        clone(stage(each)).fit(d.F[40:], d.y[40:]) for each in (search, search.best_estimator_)
+    )
+    s.save(model, tmp_path / "model")
+    for each in model, s.load(tmp_path / "model"):
+        assert each.decode(d.F[80:]) == twin.decode(d.F[80:])
+
+
+def test_bagging_and_boosting_take_utterances_as_a_column(d):
+    column, paths = d.F.reshape(-1, 1), np.array(d.X, dtype=object).reshape(-1, 1)
+    with pytest.raises(ValueError, match=r"reshape\(-1, 1\)"):
+        BaggingClassifier(H()).fit(d.F, d.y)
+    for model, X in [
+        (BaggingClassifier(H(n_iter=1), 2, random_state=0), column),
+        (BaggingClassifier(P(H(n_iter=1)), 2, random_state=0), paths),
+        (AdaBoostClassifier(s.LeftRightGMMHMM(2, 1, n_iter=1), n_estimators=2), column),
+    ]:
+        assert model.fit(X, d.y).score(X, d.y) > 0.85
+
+
+def test_weights_that_sum_to_one_are_shares(d):
+    shares = H().fit(d.F, d.y, sample_weight=np.full(90, 1 / 90))
+    np.testing.assert_allclose(shares.means_, d.hmm.means_, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("tool", [OneVsOneClassifier, SelfTrainingClassifier])
+def test_tools_that_need_a_table_name_their_replacement(tool, d):
+    with pytest.raises((TypeError, ValueError)) as caught:
+        tool(H()).fit(d.F, d.numbers)
+    assert tool.__name__ in f"{caught.value} {caught.value.__cause__}"

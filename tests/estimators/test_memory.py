@@ -355,7 +355,8 @@ def test_a_saved_model_does_not_depend_on_the_cache(kind, d, tmp_path):
 
 
 def test_searches_train_once_for_each_fold(d, tmp_path, passes):
-    X, y, grid = [*d.X, *d.X], [*d.y, *d.y], {"tau": [1, 10, 100]}
+    X = [*d.X, *(u[1:] for u in d.X)]
+    y, grid = [*d.y, *d.y], {"tau": [1, 10, 100]}
     options = {"scoring": "neg_log_loss", "cv": 2, "error_score": "raise"}
 
     def scores(memory, search=GridSearchCV, **more):

@@ -9,8 +9,8 @@ import numpy as np
 
 from skhmtsr._core.callers import callers
 from skhmtsr._core.jit import Array
-from skhmtsr._data.items import checksum
-from skhmtsr._data.utterance import Utterance
+from skhmtsr._data.items import as_column, checksum, is_unlabelled
+from skhmtsr._data.utterance import Utterance, is_missing
 
 _FEW = 0.05  # of a test set: so many may be duplicates, such as clips of digital silence
 
@@ -80,4 +80,39 @@ def warn_if_calibrated(model: Any) -> None:
             f"The decision_function of {type(model).__name__} follows the length of each clip more "
             "than its class, so calibrating it ruins the predictions. Set normalize_scores=True.",
             stacklevel=3,
+        )
+
+
+def _items(y: Any) -> list[Any]:
+    return list(as_column(y)) if hasattr(y, "__len__") else []
+
+
+def is_splitting_missing_labels() -> bool:
+    """Tell whether scikit-learn is about to split a y with missing labels, which it cannot sort."""
+    modules = "sklearn.model_selection._search", "sklearn.model_selection._validation"
+    return any(any(map(is_missing, _items(each.get("y")))) for each in callers(*modules))
+
+
+def warn_if_scored_on_unlabelled(model: Any) -> None:
+    """Warn if one of scikit-learn's scorers is about to take "unlabelled" for the truth."""
+    for variables in callers("sklearn.metrics._scorer"):
+        metric = getattr(variables.get("self"), "_score_func", None)
+        is_stock = getattr(metric, "__module__", "").startswith("sklearn.")
+        if is_stock and any(map(is_unlabelled, _items(variables.get("y_true")))):
+            warnings.warn(
+                f"{metric.__name__} fails on None and counts -1 as a class, so it cannot score "
+                f"{type(model).__name__} on unlabelled utterances. Leave scoring= out, or pass "
+                "cv=skhmtsr.model_selection.LabelledSplit().",
+                stacklevel=3,
+            )
+
+
+def warn_if_renumbered(model: Any, labels: Sequence[Any]) -> None:
+    """Warn a semi-supervised classifier of labels that count from 0, with none unlabelled."""
+    if all(isinstance(label, Integral) for label in labels) and min(labels) == 0:
+        warnings.warn(
+            f"{type(model).__name__} got no unlabelled utterance. If y had some, a tool that "
+            "renumbers the labels has made a class of them: cross_val_predict does so for "
+            "probabilities, as do bagging, voting and stacking. Use cross_validate instead.",
+            stacklevel=5,
         )

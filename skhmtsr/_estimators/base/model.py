@@ -1,7 +1,7 @@
 """The base class of every classifier and recogniser."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -23,8 +23,9 @@ from skhmtsr._decoding.class_head import check_labels, margins
 from skhmtsr._decoding.fit import misfit
 from skhmtsr._decoding.head import Head
 from skhmtsr._decoding.segments import to_alignment
-from skhmtsr._decoding.supervision import Reference
+from skhmtsr._decoding.supervision import Reference, Supervision
 from skhmtsr._estimators.base import misuse
+from skhmtsr._estimators.base.likelihood import LikelihoodMixin
 from skhmtsr._estimators.base.pipelines import is_fitted, last_step, transformed
 from skhmtsr.metrics import word_accuracy
 
@@ -43,7 +44,8 @@ def check_weights(sample_weight: Any, n_utterances: int) -> Array:
         )
     if n_utterances and not weights.any():
         raise ValueError("sample_weight is zero for every utterance.")
-    return weights
+    # Boosting gives shares of the whole, which as counts would leave every state without data.
+    return weights * np.count_nonzero(weights) if np.isclose(weights.sum(), 1) else weights
 
 
 class KeepsFitted(BaseEstimator):
@@ -118,7 +120,7 @@ def fit_afresh(model: "SpeechModel", X: Any, y: Any, sample_weight: Any) -> None
         raise
 
 
-class SpeechModel(KeepsFitted):
+class SpeechModel(LikelihoodMixin, KeepsFitted):
     """An acoustic model with a head.
 
     A subclass is a dataclass of its parameters. Its ``_fit`` sets ``_acoustic``.
@@ -130,6 +132,7 @@ class SpeechModel(KeepsFitted):
     _search_parameters: ClassVar[tuple[str, ...]] = ()
     _is_gaussian: ClassVar[bool] = True  # unless an ``emission`` parameter says otherwise
     _can_be_tied: ClassVar[bool] = True
+    _scores_are_densities: ClassVar[bool] = True
     _digests: Array = np.zeros(0, np.int64)  # of the utterances given to ``fit``
     _longest: int = 0  # the frames of the longest of them; 0 in a model of the first release
     _is_clone: bool = False
@@ -144,6 +147,10 @@ class SpeechModel(KeepsFitted):
     @property
     def _has_phones(self) -> bool:
         return False
+
+    @property
+    def _has_likelihood(self) -> bool:
+        return self._scores_are_densities
 
     @property
     def _needs_transcripts(self) -> bool:
@@ -224,7 +231,8 @@ class SpeechModel(KeepsFitted):
             Labels, or transcripts as strings or lists of words. Without them, a model that adapts
             a fitted ``estimator`` learns from its own hypotheses; every other model needs them.
         sample_weight : array-like of shape (n_utterances,), optional
-            For the acoustic model, a weight of 2 counts as the utterance given twice.
+            For the acoustic model, a weight of 2 counts as the utterance given twice. Weights
+            that sum to 1, as in boosting, are taken as shares of the whole.
 
         Returns
         -------
@@ -294,12 +302,6 @@ class SpeechModel(KeepsFitted):
         batches = self._adapt_to(utterances)
         return self._head().decode(self._acoustic, batches, n_best, self._jobs)
 
-    @property
-    def n_parameters_(self) -> int:
-        """The number of free emission parameters, plus the allowed transitions."""
-        check_is_fitted(self)
-        return self._acoustic.n_parameters
-
     def predict(self, X: Any) -> Array:
         """Recognise each utterance.
 
@@ -358,6 +360,23 @@ class SpeechModel(KeepsFitted):
         """
         batches, head = self._adapt_to(self._test_input(X)), self._head()
         return head.probabilities(head.scores(self._acoustic, batches, self._jobs))
+
+    @available_if(_is_classifier)
+    def predict_log_proba(self, X: Any) -> Array:
+        """Return the logarithms of ``predict_proba``, which stay finite where that rounds to 0.
+
+        Parameters
+        ----------
+        X : sequence of utterances
+            What ``fit`` takes.
+
+        Returns
+        -------
+        ndarray of shape (n_utterances, n_classes)
+            In the order of ``classes_``.
+        """
+        batches, head = self._adapt_to(self._test_input(X)), self._head()
+        return head.log_probabilities(head.scores(self._acoustic, batches, self._jobs))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return a classifier's accuracy, or a recogniser's word accuracy (1 - word error rate).
@@ -459,25 +478,30 @@ class SpeechModel(KeepsFitted):
         ValueError
             If a transcript has an unknown word or is too long for its audio.
         """
-        utterances = self._prepare(X)
-        head: Head = self._head()
-        given = None if y is None else head.references(as_column(y), utterances)
         alignments: dict[int, Alignment] = {}
-        for batch in map(Batch.ready, self._adapt_to(utterances)):
-            references = self._references(batch, given, self._jobs)
-            supervision = head.supervision(
-                batch.model, batch.utterances, references, names=batch.positions
-            )
-            if supervision.skipped:
-                raise ValueError("Cannot align {}: {}.".format(*supervision.skipped[0]))
-            for i, path in enumerate(head.paths(batch.model, supervision, self._jobs)):
-                placed = to_alignment(path, batch.model, references[i].words, batch.utterances[i])
-                fit = misfit(batch.model, supervision.features[i], path.pdf)
+        for batch, data in self._supervised(X, y):
+            for i, path in enumerate(self._head().paths(batch.model, data, self._jobs)):
+                words, utterance = data.references[i].words, batch.utterances[i]
+                placed = to_alignment(path, batch.model, words, utterance)
+                fit = misfit(batch.model, data.features[i], path.pdf)
                 alignments[batch.positions[i]] = replace(placed, misfit=fit)
         scorer, X = self._alignment_scorer(X)
         for i, (fit, _) in ({} if scorer is self or y is None else scorer._misfits(X, y)).items():
             alignments[i] = replace(alignments[i], misfit=fit)
-        return [alignments[i] for i in range(len(utterances))]
+        return [alignments[i] for i in sorted(alignments)]
+
+    def _supervised(self, X: Any, y: Any) -> Iterator[tuple[Batch, Supervision]]:
+        utterances = self._prepare(X)
+        head: Head = self._head()
+        given = None if y is None else head.references(as_column(y), utterances)
+        for batch in map(Batch.ready, self._adapt_to(utterances)):
+            references = self._references(batch, given, self._jobs)
+            data = head.supervision(
+                batch.model, batch.utterances, references, names=batch.positions
+            )
+            if data.skipped:
+                raise ValueError("Cannot align {}: {}.".format(*data.skipped[0]))
+            yield batch, data
 
     def _alignment_scorer(self, X: Any) -> tuple["SpeechModel", Any]:
         """Return the model that tells wrong transcripts from right ones best, and its input."""

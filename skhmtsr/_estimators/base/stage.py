@@ -85,6 +85,11 @@ class Stage(SpeechModel):
         return has_phones(self.estimator)
 
     @property
+    def _has_likelihood(self) -> bool:
+        inner = getattr(last_step(self.estimator), "_has_likelihood", False)
+        return self._scores_are_densities and inner
+
+    @property
     def _needs_transcripts(self) -> bool:
         return not self._adapts_model or needs_transcripts(self.estimator)
 

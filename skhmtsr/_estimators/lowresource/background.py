@@ -15,6 +15,7 @@ from skhmtsr._core.params import check_int
 from skhmtsr._core.stored import stored
 from skhmtsr._data.items import feature_items
 from skhmtsr._data.memory import cached
+from skhmtsr._estimators.base.likelihood import aic, bic
 from skhmtsr._training.background import diagonal_mixture
 from skhmtsr._training.corpus import Corpus, Shard
 
@@ -110,10 +111,29 @@ class BackgroundGMM(BaseEstimator):
         ndarray of shape (n_utterances,)
             0 for an utterance without frames.
         """
+        totals, lengths = self._log_likelihoods(X)
+        return totals / np.maximum(lengths, 1)
+
+    def _log_likelihoods(self, X: Any) -> tuple[Array, list[int]]:
         check_is_fitted(self)
         utterances = feature_items(X, self, self.n_features_in_)
         totals = [self._mixture.log_densities(u.data).sum(dtype=float) for u in utterances]
-        return np.divide(totals, [max(len(u.data), 1) for u in utterances])
+        return np.array(totals), [len(u.data) for u in utterances]
+
+    def bic(self, X: Any) -> float:
+        """Return the Bayesian information criterion of the frames of X. Lower is better."""
+        totals, lengths = self._log_likelihoods(X)
+        return bic(float(totals.sum()), self.n_parameters_, sum(lengths))
+
+    def aic(self, X: Any) -> float:
+        """Return Akaike's information criterion of the frames of X. Lower is better."""
+        return aic(float(self._log_likelihoods(X)[0].sum()), self.n_parameters_)
+
+    @property
+    def n_parameters_(self) -> int:
+        """The number of free weights, means and covariances."""
+        n, dim = self.means_.shape
+        return n - 1 + n * (dim + dim * (dim + 1) // 2)
 
     @property
     def front_end_(self) -> str | None:

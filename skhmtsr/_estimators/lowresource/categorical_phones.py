@@ -78,7 +78,7 @@ def seeded(
 class CategoricalPhoneHMM(PhoneHMM):
     """What a PhoneHMM becomes inside a KLHMM: the same phones and search, with other states."""
 
-    _is_gaussian = False
+    _is_gaussian = _scores_are_densities = False
     _states: tuple[Divergence, float, int]  # with the prior's frames and the most passes
 
     def with_states(self, divergence: Divergence, prior_frames: float, n_iter: int) -> Self:

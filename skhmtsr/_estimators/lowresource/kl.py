@@ -86,7 +86,7 @@ class KLHMM(Stage):
     n_jobs: int | None = None
     verbose: int = 0
 
-    _is_gaussian = False
+    _is_gaussian = _scores_are_densities = False
 
     def _check_parameters(self) -> None:
         check_choice(self, "divergence", *DIVERGENCES)

@@ -247,6 +247,9 @@ class PhonePosteriors(FeatureTransformer, KeepsFitted):
         X = as_collection(X)
         return self.fit(X, y).transform(X)
 
+    def _names_out(self, names: list[str]) -> list[str]:
+        return [str(name) for name in self.classes_]
+
     def _posteriors(self, utterances: Sequence[Utterance]) -> list[Array]:
         scaled = (self._scaling.apply(u.data).astype(np.float32) for u in utterances)
         windows = np.concatenate([splice(frames, self._context) for frames in scaled])

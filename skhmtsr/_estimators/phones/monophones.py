@@ -286,7 +286,7 @@ class PhoneHMM(TrainedFromScratch):
         self.language_model = {
             name: model
             for name, model in models.items()
-            if not (isinstance(model, NGramModel) and model._holds(held.get(name, ())))
+            if not isinstance(model, NGramModel) or not model._holds(held.get(name, ()))
         }
 
     def _phone_loop(self, model: AcousticModel) -> tuple[WordHead, AcousticModel]:
