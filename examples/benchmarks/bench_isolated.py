@@ -19,6 +19,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import numpy as np
 from _common import front_end, print_table, real
 from _timing import timed
+from sklearn.base import BaseEstimator, ClassifierMixin
 from threadpoolctl import threadpool_limits
 
 from skhmtsr import LeftRightGMMHMM
@@ -34,18 +35,21 @@ PRIORS = {
 }
 
 
-class Peer:
+class Peer(ClassifierMixin, BaseEstimator):
     """One left-to-right GMMHMM of hmmlearn for each label."""
+
+    def __init__(self, n_mix=COMPONENTS):
+        self.n_mix = n_mix
 
     def fit(self, X, y):
         from hmmlearn.hmm import GMMHMM
 
         logging.getLogger("hmmlearn").setLevel(logging.ERROR)
-        self.classes, self.models = np.unique(y), []
+        self.classes_, self.models = np.unique(y), []
         chain = np.eye(STATES) + np.eye(STATES, k=1)
-        for label in self.classes:
+        for label in self.classes_:
             options = {"n_iter": PASSES, "tol": -np.inf, "init_params": "mcw", "params": "tmcw"}
-            model = GMMHMM(STATES, COMPONENTS, random_state=0, **options, **PRIORS)
+            model = GMMHMM(STATES, self.n_mix, random_state=0, **options, **PRIORS)
             model.startprob_, model.transmat_ = np.eye(STATES)[0], chain / chain.sum(1)[:, None]
             own = [np.asarray(x, dtype=float) for x in X[y == label]]
             self.models.append(model.fit(np.concatenate(own), [len(x) for x in own]))
@@ -53,7 +57,7 @@ class Peer:
 
     def predict(self, X):
         scores = [[model.score(np.asarray(x)) for model in self.models] for x in X]
-        return self.classes[np.argmax(scores, axis=1)]
+        return self.classes_[np.argmax(scores, axis=1)]
 
 
 def ours(n_iter=PASSES):
