@@ -3,7 +3,9 @@
 import bisect
 import contextlib
 import itertools
+import math
 import string
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -14,10 +16,10 @@ from skhmtsr._annotations.tier_names import Role, role_of
 from skhmtsr._annotations.tiers import matching, speaker_of, speech_tiers, transcription_tiers
 from skhmtsr._annotations.unchecked import marks_name
 
+_MOST_LISTED = 40
 # In seconds.
 _LEAST_SPEECH = 0.15
-_LONGEST_AT_EDGE = 60.0  # an empty first or last interval beyond this is the unmarked rest
-_MOST_LISTED = 40
+_LONGEST, _LONGEST_AT_EDGE = 120.0, 60.0  # a longer empty interval is where nothing is marked
 
 
 def _top(tier: Tier) -> Tier:
@@ -130,18 +132,31 @@ class Coverage:
         return sum(b - a for a, b in self.parts(start, end))
 
 
+def _lies_in_gaps(other: Tier, segments: Sequence[Span]) -> bool:
+    """Tell whether most of a tier's intervals lie in one of some segments, and do not fill it."""
+    starts, n_inside = [start for start, _ in segments], 0
+    for start, end, *_ in other.intervals:
+        first, last = segments[max(bisect.bisect_right(starts, start) - 1, 0)]
+        n_inside += first <= start and end <= last and (start - first) + (last - end) > 0.1
+    return n_inside > len(other.intervals) / 2
+
+
 def other_speakers(editor: Editor, tiers: Sequence[Tier]) -> list[Tier]:
     """Return the tiers that are not to be filled, and hold what somebody else says."""
     own = [interval for tier in tiers for interval in tier.intervals]
     speakers, tops = {speaker_of(tier) for tier in tiers}, {_top(tier) for tier in tiers}
-    candidates = speech_tiers(editor.annotation)
+    roles = speech_tiers(editor.annotation)
 
-    def is_another(tier: Tier) -> bool:
-        if speaker_of(tier) and None not in speakers:
-            return speaker_of(tier) not in speakers
+    def is_another(other: Tier) -> bool:
+        if speaker_of(other) and None not in speakers:
+            return speaker_of(other) not in speakers and role_of(other) is not Role.OTHER
+        if roles.get(other) not in (Role.TRANSCRIPTION, Role.UNKNOWN):
+            return False
         # Turns leave gaps for one another, while a translation covers what is being filled too.
-        is_apart = bool(own) and shared(own, tier.intervals) < covered(own) / 2
-        return tier in candidates and is_apart
+        if own:
+            return shared(own, other.intervals) < covered(own) / 2
+        marked = (editor.segments(tier) for tier in tiers if editor.has_segments(tier))
+        return any(_lies_in_gaps(other, segments) for segments in marked if segments)
 
     others = (tier for tier in editor.annotation.tiers if _top(tier) not in tops)
     return [tier for tier in others if is_another(tier)]
@@ -157,27 +172,36 @@ def _spoken_intervals(
     editor: Editor, blanks: dict[Tier, list[Span]], speech: Coverage, longest: float
 ) -> dict[Tier, list[Span]]:
     """Tell a TextGrid's empty segments from its pauses, others' turns and unmarked stretches."""
-    speakers = [*blanks, *other_speakers(editor, list(blanks))]
-    taken = Coverage([interval for tier in speakers for interval in tier.intervals])
-    labelled = {i[:2] for t in editor.annotation.tiers if t not in speakers for i in t.intervals}
-    drafted = {tier: {interval[:2] for interval in tier.intervals} for tier in blanks}
-    kept: dict[Tier, list[Span]] = {tier: [] for tier in blanks}
+    others = other_speakers(editor, list(blanks))
+    every = blanks | {tier: untranscribed_segments(editor, tier) for tier in others}
+    taken = Coverage([interval for tier in every for interval in tier.intervals])
+    labelled = {i[:2] for t in editor.annotation.tiers if t not in every for i in t.intervals}
+    drafted = {tier: {interval[:2] for interval in tier.intervals} for tier in every}
+    kept, unmarked = {tier: list[Span]() for tier in every}, []
     # The gap between two turns is longer than the other speaker's turn in it.
-    candidates = [(span, tier) for tier, spans in blanks.items() for span in spans]
+    candidates = [(span, tier) for tier, spans in every.items() for span in spans]
     for span, tier in sorted(candidates, key=lambda pair: pair[0][1] - pair[0][0]):
         length, spoken = span[1] - span[0], speech.parts(*span)
         total = sum(end - start for start, end in spoken)
         free = total - sum(taken.seconds(*part) for part in spoken)
-        is_at_edge = span[0] <= editor.extent[0] or span[1] >= editor.extent[1]
-        is_marked = editor.has_segments(tier) and length <= (
-            min(longest, _LONGEST_AT_EDGE) if is_at_edge else longest
-        )
         least = 0.01 if span in labelled else min(_LEAST_SPEECH, length / 2)
-        is_segment = (is_marked or span in labelled) and free >= max(total / 2, least)
-        if is_segment or span in drafted[tier]:
+        is_spoken = free >= max(total / 2, least)
+        is_at_edge = span[0] <= editor.extent[0] or span[1] >= editor.extent[1]
+        limit = min(longest, _LONGEST_AT_EDGE if is_at_edge else _LONGEST)
+        is_marked = span in labelled or (editor.has_segments(tier) and length <= limit)
+        if (is_spoken and is_marked) or span in drafted[tier]:
             kept[tier].append(span)
             taken.add(span)
-    return {tier: sorted(spans) for tier, spans in kept.items()}
+        elif is_spoken and tier in blanks and editor.has_segments(tier):
+            unmarked.append(span)
+    if unmarked and longest == math.inf:
+        warnings.warn(
+            f"{editor.annotation.path} has speech where no segment is marked, as from "
+            f"{min(unmarked)[0]:.1f} to {min(unmarked)[1]:.1f} s. It is drafted with --fill "
+            "--add-segments, or add_segments=True in Python.",
+            stacklevel=2,
+        )
+    return {tier: sorted(kept[tier]) for tier in blanks}
 
 
 def segments_to_fill(

@@ -159,7 +159,7 @@ class TextGridEditor:
         intervals = self._rows[tier].intervals
         first = bisect.bisect_left(intervals, start, key=lambda interval: interval.start)
         last = bisect.bisect_right(intervals, end, key=lambda interval: interval.end)
-        if first < last:
+        if any(interval.text != '""' for interval in intervals[first:last]):
             first -= first > 0 and intervals[first - 1].text == '""'
             last += last < len(intervals) and intervals[last].text == '""'
             self.put(tier, intervals[first].start, intervals[last - 1].end, "")

@@ -1,7 +1,8 @@
 """The words of a whole recording, and the files that they are written to."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from skhmtsr._annotations.guard import refuse_inputs, write_guarded
 from skhmtsr._annotations.records import Draft
 from skhmtsr._annotations.results import Alignment, Hypothesis, Result
 from skhmtsr._annotations.segments import Phrase, Segment, shifted
+from skhmtsr._audio.files import audio_duration, is_path
 from skhmtsr._data.atomic import atomic_write
 from skhmtsr._data.finder import name_key
 from skhmtsr._data.text import PathLike
@@ -195,3 +197,44 @@ def joined(
     for segments in (phrases, skipped, unsaid):
         segments.sort(key=lambda segment: segment.start)
     return Transcription(tuple(phrases), duration, name, path, tuple(skipped), tuple(unsaid))
+
+
+def each_recording(
+    utterances: Sequence[Utterance],
+    results: Iterable[Hypothesis | Alignment | None],
+    names: Mapping[str, str] | None = None,
+) -> Iterator[Transcription]:
+    """Yield each recording as soon as its last result has come. ``names`` are by path."""
+    left, parts = Counter(os.fspath(u.data) for u in utterances), defaultdict(list)
+    for utterance, result in zip(utterances, results, strict=True):
+        path = os.fspath(utterance.data)
+        parts[path] += [(utterance, result)] * (result is not None)
+        left[path] -= 1
+        if not left[path] and (own := parts.pop(path)):
+            name = names[path] if names else Path(path).stem
+            yield joined(own, audio_duration(path), name, os.path.abspath(path))
+
+
+def by_recording(
+    X: Iterable[Utterance], results: Iterable[Hypothesis | Alignment]
+) -> list[Transcription]:
+    """Put the results of segments together, in the times of their recordings.
+
+    Parameters
+    ----------
+    X : sequence of Utterance
+        Parts of audio files, such as the ``data`` of an annotated corpus.
+    results : sequence of Hypothesis or Alignment
+        What :func:`decode` or :func:`align` returned for them.
+
+    Returns
+    -------
+    list of Transcription
+        One for each audio file, with ``write(path)``.
+    """
+    utterances, results = [Utterance(u) if is_path(u) else u for u in X], list(results)
+    if not all(isinstance(u, Utterance) and is_path(u.data) for u in utterances):
+        raise TypeError("X must hold paths, or Utterance records of parts of audio files.")
+    if len(results) != len(utterances):
+        raise ValueError(f"There are {len(utterances)} utterances but {len(results)} results.")
+    return list(each_recording(utterances, results))

@@ -15,11 +15,10 @@ from skhmtsr._annotations.transcription import (
     Template,
     Transcription,
     as_draft,
-    joined,
+    each_recording,
     lies_beside,
     rendered,
 )
-from skhmtsr._audio.files import audio_duration
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.inputs import Item, whole_recordings
@@ -53,14 +52,10 @@ def _grouped(items: Sequence[Item]) -> Recordings:
 
 def _transcriptions(job: Job, recordings: Recordings) -> Iterator[Transcription]:
     """Yield each recording as soon as its last utterance is done."""
-    name_of = {item.id: name for name, items in recordings.items() for item in items}
-    parts = []
-    for item, result in job.outcomes([item for items in recordings.values() for item in items]):
-        if result is not None:
-            parts.append((item.audio, result))
-        if parts and item is recordings[name := name_of[item.id]][-1]:
-            yield joined(parts, audio_duration(item.audio.data), name, item.audio.data)
-            parts = []
+    items = [item for own in recordings.values() for item in own]
+    names = {own[0].audio.data: name for name, own in recordings.items()}
+    results = (result for _, result in job.outcomes(items))
+    return each_recording([item.audio for item in items], results, names)
 
 
 def report_left_out(folder: OutputFolder, console: Console) -> None:

@@ -150,6 +150,10 @@ def _write(editor: Editor, tier: Tier, phrases: Sequence[Phrase]) -> None:
     corrected = Coverage(
         [i for i in parts["words"].intervals if not i.is_unchecked] if parts else []
     )
+    if phrases and not parts:  # the marks that are left show what is still to be checked
+        for interval in tier.intervals:
+            if not interval.is_unchecked:
+                editor.clear(editor.marks_for(tier), interval.start, interval.end)
     for phrase in phrases:
         put_phrase(editor, tier, phrase)
         if not corrected.seconds(phrase.start, phrase.end):

@@ -5,6 +5,7 @@ import shutil
 from copy import deepcopy
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import soundfile
 
@@ -261,3 +262,39 @@ def test_real_textgrids(models, corpus_folder, tmp_path):
         drafted = re.compile(r'"(?:(?:zero|one|two|three|four|five|six|seven|eight|nine) ?)+"')
         assert drafted.sub('""', head) + "item [2]" + tail == emptied
         copy.unlink()
+
+
+def test_a_long_empty_interval_is_not_a_segment(model, story, tmp_path, monkeypatch):
+    monkeypatch.setattr("skhmtsr._annotations.blanks._LONGEST_AT_EDGE", 5)
+    tier = with_gaps([(*story.spans[0], "")], story.end)
+    with pytest.warns(UserWarning, match="speech where no segment is marked"):
+        copy = filled(
+            model, tmp_path / "talk.TextGrid", write.textgrid({"tx": tier}, end=story.end)
+        )
+    assert texts_on(copy, "tx") == [(story.texts[0], True)]
+
+
+def test_a_transcribed_speaker_keeps_their_turns(model, story, tmp_path):
+    turns = {
+        "Ana": [(*s, "") for s in story.spans[::2]],
+        "Mo": [(*s, "so") for s in story.spans[1::2]],
+    }
+    text = write.textgrid({k: with_gaps(v, story.end) for k, v in turns.items()}, end=story.end)
+    copy = filled(model, tmp_path / "talk.TextGrid", text, tiers="Ana")
+    assert [t for t, _ in texts_on(copy, "Ana")] == story.texts[::2]
+
+
+def test_the_files_own_turns_tell_whose_new_segments_are(models, tmp_path):
+    voices = [long_recording(8, first_speaker=k, seed=k) for k in (0, 1)]
+    rate, parts, spans = voices[0].audio[1], [], []
+    for i in range(16):
+        (samples, _), (a, b) = voices[i % 2].audio, voices[i % 2].spans[i // 2]
+        start = sum(map(len, parts)) / rate
+        parts.append(samples[round((a - 0.4) * rate) : round((b + 0.4) * rate)])
+        spans.append((start + 0.2, start + 0.6 + b - a))
+    soundfile.write(tmp_path / "talk.wav", np.concatenate(parts), rate)
+    text = project(spans[:10], ["mine"] * 10, "same", speakers="AB")
+    copy = filled(models["words"], tmp_path / "a.eaf", text, add_segments=True)
+    for who, voice in zip("AB", voices, strict=True):
+        assert [t for t, _ in texts_on(copy, f"tx@{who}")[5:]] == voice.texts[5:]
+    assert_valid(copy)
