@@ -55,9 +55,7 @@ class OutputFolder:
         """Yield the name, then with its folder's, since recorders repeat names, then numbered."""
         stem, suffix = (name, self._suffix) if self._suffix else os.path.splitext(name)
         numbered = (f"{_safe(stem)}-{number}" for number in itertools.count(2))
-        stems = [_safe(stem)]
-        if (stems[0] + suffix).casefold() not in self._taken:
-            stems.append(_safe(f"{Path(os.path.abspath(recording)).parent.name}_{stem}"))
+        stems = _safe(stem), _safe(f"{Path(os.path.abspath(recording)).parent.name}_{stem}")
         return (self.path / (each + suffix) for each in itertools.chain(stems, numbered))
 
     def claim(

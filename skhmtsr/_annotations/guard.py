@@ -1,15 +1,24 @@
 """The one rule for replacing a file: only our own output, and only while nobody has edited it."""
 
 import contextlib
+import io
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from skhmtsr._annotations.eaf import is_untouched_draft
+from skhmtsr._core.lock import try_lock
 from skhmtsr._data.atomic import atomic_write, check_writable
-from skhmtsr._data.receipts import Receipt, content_checksum, keep_receipt, receipt_of
+from skhmtsr._data.receipts import (
+    Receipt,
+    content_checksum,
+    keep_receipt,
+    path_checksum,
+    receipt_of,
+)
 from skhmtsr._data.text import PathLike
+from skhmtsr._data.user_cache import user_cache
 
 NEW = Receipt()
 
@@ -88,3 +97,22 @@ def write_guarded(path: PathLike, data: bytes, receipt: Receipt = NEW) -> None:
     if may_replace(path, receipt) or Path(path).read_bytes() != data:
         with guarded_write(path, receipt) as file:
             file.write(data)
+
+
+@contextlib.contextmanager
+def reserved(path: PathLike) -> Iterator[None]:
+    """Refuse an output that another run is still working on, and keep others from this one."""
+    place = user_cache() / "outputs" / f"{path_checksum(path)}.lock"
+    try:
+        place.parent.mkdir(parents=True, exist_ok=True)
+        lock = try_lock(place)
+    except OSError:  # without a cache, the last run to finish meets the guard
+        lock = io.BytesIO()
+    if lock is None:
+        raise FileExistsError(f"Another run is writing {path}. Wait for it, or give another name.")
+    with lock:
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                place.unlink()

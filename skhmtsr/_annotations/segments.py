@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+from skhmtsr._annotations.verbatim import xml_safe
 from skhmtsr._data.text import nfc
 
 DECIMALS = 6
@@ -90,7 +91,7 @@ def lanes(phrases: Iterable[Phrase]) -> dict[str, list[Phrase]]:
 
 def canonical(text: str) -> bytes:
     """Return text without what a program may change when it saves it."""
-    return " ".join(nfc(text).split()).encode(errors="backslashreplace")
+    return " ".join(nfc(xml_safe(text).replace("\ufffd", "")).split()).encode()
 
 
 def mark_of(text: str) -> str:

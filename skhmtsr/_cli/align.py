@@ -11,6 +11,7 @@ from skhmtsr._annotations.folder import OutputFolder
 from skhmtsr._annotations.formats import format_named
 from skhmtsr._annotations.guard import guard, write_guarded
 from skhmtsr._annotations.results import Alignment, as_textgrid
+from skhmtsr._cli import cache
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.by_recording import write_by_recording
 from skhmtsr._cli.checkpoints import resumable
@@ -53,6 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "textgrid")
     add_fits(parser)
     add_language(parser, "duration_weight=1", sentences=False)
+    cache.add_options(parser)
 
 
 def _items(options: argparse.Namespace, console: Console) -> list[Item]:
@@ -102,7 +104,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
     if by_recording and level == "states":
         raise ValueError("--by-recording lists words or phones, not states.")
     is_file = form != "textgrid" or format_named(options.output) == form
-    model = open_model(options)
+    cache.attach(model := open_model(options), options, console)
     items = _items(options, console)
     if is_file and not by_recording:
         guard_output(options.output, options, items)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from skhmtsr._annotations.guard import reserved
 from skhmtsr._cli.console import Console
 from skhmtsr._cli.inputs import Item
 from skhmtsr._cli.outputs import names_a_folder, run_checksum
@@ -34,10 +35,11 @@ def resumable(work: Work, options: argparse.Namespace, console: Console) -> Iter
         kept.put(key, result := work(item))
         return result
 
-    try:
-        yield resumed
-    except BaseException:
-        if kept:
-            console.note(f"Finished recordings are in {kept.folder}: run again to resume.")
-        raise
-    kept.clear()
+    with reserved(output):
+        try:
+            yield resumed
+        except BaseException:
+            if kept:
+                console.note(f"Finished recordings are in {kept.folder}: run again to resume.")
+            raise
+        kept.clear()

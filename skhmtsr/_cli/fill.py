@@ -11,6 +11,7 @@ from skhmtsr._annotations.folder import OutputFolder
 from skhmtsr._annotations.formats import read_annotation
 from skhmtsr._annotations.guard import guard, may_replace
 from skhmtsr._annotations.pairing import pair_of
+from skhmtsr._cli import cache
 from skhmtsr._cli.annotated import annotation_files, pairing
 from skhmtsr._cli.by_recording import HOW_TO_CHECK, goes_to_folder, report_left_out
 from skhmtsr._cli.console import Console, count, one_line
@@ -92,6 +93,7 @@ def run_fill(options: argparse.Namespace, settings: dict[str, Any], console: Con
         check_copy_name(next(iter(sources)), output)
     model, n_failed = open_model(options), 0
     try_out(model)
+    cache.attach(model, options, console)
     inputs = [*input_files(options), *sources]
     for path, ways in sources.items():
         try:

@@ -9,6 +9,7 @@ from typing import Any
 from skhmtsr._annotations.formats import ANNOTATIONS
 from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._annotations.transcription import Template
+from skhmtsr._cli import cache
 from skhmtsr._cli.annotated import segments_to_recognise
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.by_recording import goes_to_folder, write_by_recording
@@ -68,6 +69,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="with - for AUDIO: the sample rate of raw 16-bit mono audio on the standard input",
     )
     add_language(parser, "beam=200")
+    cache.add_options(parser)
 
 
 def is_long(item: Item) -> bool:
@@ -148,6 +150,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
     if not by_recording:
         guard_output(options.output, options)
     model, template = open_model(options), None
+    cache.attach(model, options, console)
     if options.template:
         template = Template.read(options.template, options.tier, options.known_tiers)
         options.tier, options.template_tiers = [], template.tiers

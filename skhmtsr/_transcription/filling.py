@@ -23,6 +23,7 @@ from skhmtsr._annotations.spans import Span
 from skhmtsr._annotations.transcription import phrase_of, tier_patterns
 from skhmtsr._data.receipts import Receipt, path_checksum
 from skhmtsr._data.text import PathLike
+from skhmtsr._data.training_record import record_in
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths, name_of
@@ -231,8 +232,8 @@ def fill(
         An ``.eaf`` file or a TextGrid. In a TextGrid, an empty interval is drafted if it holds
         speech that is not another speaker's.
     tiers : str or list of str, optional
-        The transcription tiers; ``*`` stands for any text. By default they are chosen as
-        ``load_corpus`` will choose them once they have text.
+        The transcription tiers; ``*`` stands for any text. By default they are those that the
+        ``train`` command was given, or else those that ``load_corpus`` takes once they have text.
     add_segments : bool, default=False
         Whether to add segments for the speech where nothing is marked.
     speakers : int, "auto" or list of str, optional
@@ -256,8 +257,9 @@ def fill(
             "fill needs a model that takes audio: a Pipeline that starts with MFCCExtractor or "
             "PretrainedEncoder."
         )
+    known = record.options.get("tier", ()) if (record := record_in(fitted.root)) else ()
     marked = MarkedRecording(
-        annotation_file, tier_patterns(tiers), recording=recording, encoding=encoding
+        annotation_file, tier_patterns(tiers), known, recording=recording, encoding=encoding
     )
     settings: dict[str, Any] = {"min_pause": min_pause, "max_length": max_length}
     settings |= {"add_segments": add_segments, "speakers": parse_speakers(speakers)}

@@ -113,7 +113,7 @@ def transcribe_to_folder(
     run = checksum(__version__, joblib.hash(model), format, layout, sorted(options.items()))
     output = OutputFolder(folder, SUFFIXES[format], restart=restart)
     for path in dict.fromkeys(paths):
-        own = checksum(run, file_version(path))
+        own = checksum(run, path, file_version(path))
         if output.claim(Path(path).stem, path, own, inputs=[template], key=path):
             result = transcribe(model, path, **options)
             output.write(path, rendered(result, format, output.paths[path], template=project))

@@ -130,7 +130,7 @@ def test_a_damaged_file_is_named_or_kept_as_it_is(tmp_path, suffix):
             continue
         path.write_bytes(editor.render())
         intervals = [i for tier in read_annotation(path).tiers for i in tier.intervals]
-        assert all(i.is_unchecked == (i.text == "new") for i in intervals), "\n".join(lines)
+        assert all(i.is_unchecked == (i.text == "new") for i in intervals)
         n_read += 1
     assert n_read > 30
 

@@ -13,6 +13,7 @@ import soundfile
 
 from skhmtsr import datasets
 from skhmtsr._annotations.formats import read_annotation
+from skhmtsr._annotations.guard import reserved
 from tests import annotation_files as write
 from tests.elan_project import edit_in_elan, project, with_gaps
 from tests.recordings import long_recording
@@ -174,6 +175,13 @@ def test_a_folder_is_redone_when_anything_differs(run, story, tmp_path):
     ):
         assert "Wrote 1 file" in run(*command, "-o", "drafts/").err
         assert "Wrote 0 files" in run(*command, "-o", "drafts/", "-j", "1").err
+
+
+def test_a_second_run_with_the_same_output_is_refused(run, story):
+    command = "transcribe", story.model, "talk.wav", "-o", "out.json"
+    with reserved("out.json"):
+        assert "Another run" in run(*command).errors[0]
+    assert run(*command).status == 0
 
 
 def test_a_full_disk_is_named(run, story, tmp_path):

@@ -11,14 +11,13 @@ from pathlib import Path
 from skhmtsr._annotations.eaf.reader import (
     Document,
     Timeline,
-    declared_encoding,
     tiers_of,
-    xml_text,
 )
 from skhmtsr._annotations.records import Annotation, Tier
 from skhmtsr._annotations.spans import Span
 from skhmtsr._annotations.unchecked import MARKS_TYPE, mark_tiers, marks_name, with_unchecked
 from skhmtsr._annotations.verbatim import Element, parse_verbatim, verbatim_text, xml_safe
+from skhmtsr._annotations.xml_tree import xml_encoding, xml_text
 from skhmtsr._data.text import nfc
 
 Times = tuple[int, int]  # in milliseconds
@@ -131,7 +130,7 @@ class EafEditor:
     def open(cls, path: Path, encoding: str | None) -> "EafEditor":
         """Read a file."""
         xml_text(path, encoding)  # which names a wrong encoding
-        return cls(path, *verbatim_text(path, declared_encoding(path) or encoding))
+        return cls(path, *verbatim_text(path, xml_encoding(path, encoding)))
 
     def _constraint(self, tier: Tier) -> str:
         constraint = self._types.get(tier.kind, {}).get("CONSTRAINTS", "Symbolic_Association")

@@ -17,9 +17,9 @@ from xml.parsers import expat
 
 from skhmtsr._annotations.records import Annotation, Interval, Media, Tier
 from skhmtsr._annotations.unchecked import with_unchecked
-from skhmtsr._data.text import nfc, read_text
+from skhmtsr._annotations.xml_tree import xml_text
+from skhmtsr._data.text import nfc
 
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _MAX_DEPTH = 100
 DIGEST = re.compile(rb'(?<=<PROPERTY NAME="skhmtsr.digest">)[0-9a-f]+')
 
@@ -126,6 +126,8 @@ class Document:
             if self._node and self._text:
                 self._node.text = nfc("".join(self._text)).strip()
             self._text = None
+        elif tag == "ANNOTATION":
+            self._node = None
 
 
 def _chained(nodes: list[Node], following: dict[Node, Node]) -> list[list[Node]]:
@@ -212,21 +214,6 @@ class Timeline:
             Interval(*span, " ".join(node.text for node in members), members[0].line)
             for span, members in self.by_span(node for node in nodes if node.text).items()
         ]
-
-
-def declared_encoding(path: Path) -> str | None:
-    """Return the code page that an XML file names. Unicode is told by its bytes."""
-    with open(path, "rb") as file:
-        declared = _DECLARED.match(file.read(200))
-    return declared[1].decode() if declared and declared[1][:3].lower() != b"utf" else None
-
-
-def xml_text(path: Path, encoding: str | None) -> str:
-    """Return the text of an XML file."""
-    try:
-        return read_text(path, declared_encoding(path) or encoding)
-    except ValueError as error:
-        raise error if str(path) in str(error) else ValueError(f"{path}: {error}") from None
 
 
 def tiers_of(document: Document, timeline: Timeline) -> list[Tier]:
