@@ -42,17 +42,12 @@ def _attribute(name: str, value: str) -> str:
 class Element:
     """An element as it is written, with the white space and comments that come before it."""
 
-    __slots__ = (
-        *("_added", "_earlier", "children", "closing", "is_removed"),
-        *("lead", "opening", "order", "tag", "tail"),
-    )
-
     def __init__(self, tag: str, opening: str, lead: str = "") -> None:
         self.tag, self.opening, self.lead = tag, opening, lead
         self.children: list[Element] = []  # those that the file had
         self.tail = self.closing = ""  # what follows the last child, and the end tag
         self.is_removed, self.order = False, 0.0
-        self._earlier: list[Element] = []
+        self.earlier: list[Element] = []  # new siblings, which go before it
         self._added: list[Element] = []
 
     @property
@@ -99,11 +94,12 @@ class Element:
         self._open()
         if not self.children and not self.tail:
             self.tail = indent
-        (self._added if before is None else before._earlier).append(child)
+        (self._added if before is None else before.earlier).append(child)
         return child
 
-    def _parts(self) -> Iterator["str | Element"]:
-        yield from sorted(self._earlier, key=lambda element: element.order)
+    def parts(self) -> Iterator["str | Element"]:
+        """Yield the text and the elements that take this one's place."""
+        yield from sorted(self.earlier, key=lambda element: element.order)
         if self.is_removed:
             yield self.lead.rstrip()
             return
@@ -114,14 +110,14 @@ class Element:
 
     def text(self) -> str:
         """Return the element as it now is."""
-        pieces, stack = [], [self._parts()]
+        pieces, stack = [], [self.parts()]
         while stack:
             if (part := next(stack[-1], None)) is None:
                 stack.pop()
             elif isinstance(part, str):
                 pieces.append(part)
             else:
-                stack.append(part._parts())
+                stack.append(part.parts())
         return "".join(pieces)
 
 
