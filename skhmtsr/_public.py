@@ -14,6 +14,7 @@ from skhmtsr._estimators.adapters import (
     OnlineAdapter,
     SpeakerAdaptiveTrainer,
 )
+from skhmtsr._estimators.export import export
 from skhmtsr._estimators.hybrid import HybridHMM
 from skhmtsr._estimators.lowresource import KLHMM, BackgroundGMM, PhonePosteriors, SubspaceGMM
 from skhmtsr._estimators.phones import PhoneHMM, TriphoneClusterer
@@ -86,6 +87,7 @@ __all__ = [
     "confirm",
     "datasets",
     "decode",
+    "export",
     "fill",
     "io",
     "load",

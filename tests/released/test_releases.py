@@ -37,7 +37,7 @@ def test_the_releases_are_recorded():
 @pytest.mark.parametrize(("release", "name", "old"), MODELS)
 def test_a_stored_model_answers_as_it_did(release, name, old, suffix, load, tmp_path):
     if name == "encoder":
-        pytest.importorskip("torch", reason="needs the extra: encoder")
+        pytest.importorskip("onnxruntime", reason="needs the extra: whisper")
     model = load(release / f"{name}.{suffix}")
     skhmtsr.save(model, tmp_path / "again")
     clone(model).get_params()
