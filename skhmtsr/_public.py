@@ -4,7 +4,7 @@ from skhmtsr import datasets, io, metrics, model_selection, plot
 from skhmtsr._annotations.editing import confirm
 from skhmtsr._annotations.results import Alignment, Hypothesis, Segment
 from skhmtsr._annotations.segments import Phrase
-from skhmtsr._annotations.transcription import Transcription
+from skhmtsr._annotations.transcription import Transcription, by_recording
 from skhmtsr._core.version import __version__
 from skhmtsr._data.model_file import load, save
 from skhmtsr._data.utterance import Utterance
@@ -42,6 +42,7 @@ from skhmtsr._transcription.filling import FilledAnnotation, fill
 from skhmtsr._transcription.live import Stream
 from skhmtsr._transcription.misfits import rank_transcripts
 from skhmtsr._transcription.recordings import align, decode, transcribe
+from skhmtsr._transcription.resuming import transcribe_to_folder
 from skhmtsr.io._checkpoints import CheckpointDir
 
 __all__ = [
@@ -84,6 +85,7 @@ __all__ = [
     "Utterance",
     "__version__",
     "align",
+    "by_recording",
     "confirm",
     "datasets",
     "decode",
@@ -100,4 +102,5 @@ __all__ = [
     "save",
     "segment",
     "transcribe",
+    "transcribe_to_folder",
 ]
