@@ -3,7 +3,7 @@
 import bisect
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from statistics import median
 
@@ -12,6 +12,7 @@ from skhmtsr._annotations.spans import covered, shared
 
 _SAME_TIME = 0.05  # seconds
 _MURMUR_SECONDS = 0.15, 2.0
+_MURMUR = re.compile(r"[^\W\d_]{2,4}|[aeiouymnhʔəɛɔ:'-]+|yeah|okay|right|\[.+\]|\(.+\)")
 _BOUND = re.compile(r"(?<!\S)[-=][^\s\d=>-]|[^\s=-]=(?!\S)|(?<!\S)[^\s=-]{1,4}-(?= \S)")
 _BOUND_SHARE = 0.05
 
@@ -58,6 +59,16 @@ def _hosts(inner: Tier, outer: Tier) -> list[tuple[Interval, Interval]]:
     return pairs
 
 
+def _words(intervals: Iterable[Interval]) -> list[str]:
+    return [word for one in intervals for word in re.findall(r"[^\s.,!?]+", one.text.casefold())]
+
+
+def _sounds_like_speech(listener: Tier, speaker: Tier) -> bool:
+    """Tell a listener's words from labels such as 'creaky' or 'V1'."""
+    own, known = _words(listener.intervals), set(_words(speaker.intervals))
+    return 2 * sum(word in known or bool(_MURMUR.fullmatch(word)) for word in own) >= len(own)
+
+
 def murmurs(listener: Tier, speaker: Tier) -> bool:
     """Tell a listener's short words during another's turns from notes on those turns' words.
 
@@ -67,13 +78,12 @@ def murmurs(listener: Tier, speaker: Tier) -> bool:
     if not pairs:
         return False
     inside, turns = zip(*pairs, strict=True)
-    n_quoted = sum(
-        one.text.casefold().strip(".,!? ") in re.findall(r"[^\s.,!?]+", turn.text.casefold())
-        for one, turn in pairs
-    )
+    n_quoted = sum(set(_words([one])) <= set(_words([turn])) for one, turn in pairs)
+    has_own_turns = len(pairs) <= 0.9 * len(listener.intervals)
     return (
         _MURMUR_SECONDS[0] <= median(one.end - one.start for one in inside) <= _MURMUR_SECONDS[1]
-        and covered(inside) <= covered(turns) / 2
+        and covered(inside) <= 0.6 * covered(turns)
+        and (has_own_turns or _sounds_like_speech(listener, speaker))
         and n_quoted <= 0.7 * len(pairs)
         and median(len(turn.text) for turn in turns) > 2 * median(len(one.text) for one in inside)
     )

@@ -135,7 +135,7 @@ def speech_tiers(annotation: Annotation) -> dict[Tier, Role]:
         and not holds_codes(tier, has_empty_speakers)
         and not (is_awaited and not is_named(tier) and names_a_major_language(tier))
     }
-    speech = {tier: role for tier, role in roles.items() if role is not Role.OTHER}
+    speech: dict[Tier, Role] = {t: role for t, role in roles.items() if role is not Role.OTHER}
     if len(roles) > _MAX_COMPARED:
         return speech
     plain = [tier for tier, role in speech.items() if role in (Role.WORDS, Role.TRANSCRIPTION)]

@@ -20,7 +20,10 @@ _FLEX = "a FLEx interlinear text", _through_elan("FLEx File")
 _EXMARALDA = "an EXMARaLDA file", "In the Partitur-Editor, export it as an ELAN or Praat file."
 _FOLKER = "a FOLKER transcript", "Import it into EXMARaLDA, and export it as an ELAN file."
 _TTML = "TTML subtitles", "Save them as .srt in a subtitle editor."
-_WHISPER = "the JSON of Whisper", "Have Whisper write subtitles, with --output_format srt."
+_WHISPER = (
+    "timed text in JSON, as from Whisper",
+    "Have Whisper write subtitles, with --output_format srt.",
+)
 _BY_SUFFIX = {
     ".trs": _TRANSCRIBER,
     ".flextext": _FLEX,
@@ -49,7 +52,11 @@ _BY_ROOT = {
 # These hold anything, so they count only where they are named like a recording.
 DOCUMENTS = (".doc", ".docx", ".odt", ".rtf", ".pdf")
 UNREAD_SUFFIXES = (*_BY_SUFFIX, *DOCUMENTS, ".json")
-_SEGMENTS = re.compile(r'\s*\{(?!"id": ).*?"(segments|transcription|chunks)"\s*:\s*\[', re.DOTALL)
+# Our own JSON starts with its id.
+_SEGMENTS = re.compile(
+    r'\s*(\{(?!"id": ).*?"(segments|transcription|chunks)"\s*:\s*\[|\[\s*\{[^{}]*"start"\s*:)',
+    re.DOTALL,
+)
 
 
 def _kind(path: Path) -> tuple[str, str] | None:

@@ -25,6 +25,7 @@ _BRACKETED = re.compile(
     rf"|(?<![^\s.,;!?])\((?P<round>[^()]{{1,300}}+)\){_END}"
     rf"|(?<!\S)<(?P<angle>[^\s<>][^<>]{{0,300}}+)(?<!\s)>{_END}"
     rf"|(?<!\S)\*(?P<starred>[^\s*][^*]{{0,40}}+)(?<!\s)\*{_END}"
+    rf"|(?<!\S)%(?P<percent>[a-z]{{3,20}})%{_END}"
 )
 _PAUSE = re.compile(r"[.…-]+|(\d+:)?\d*[.,]\d* ?(s|secs?)?|\d+ ?(s|secs?|ms)")
 
@@ -33,7 +34,12 @@ def _is_comment(match: re.Match[str]) -> bool:
     kind = str(match.lastgroup)
     inside = match[kind].strip()
     if kind in ("square", "curly", "angle") and len(match[0].split()) == 1:
-        return False  # a filler already, or a part of a word
+        before = match.string[max(match.start() - 1, 0) : match.start()]
+        if before.isalpha():  # as in wor[d]
+            return bool(_ABOUT_THE_RECORDING.search(inside))
+        return not before.strip() and match[0].rstrip(".,;!?")[-1] not in "]}>"  # else a filler now
+    if kind == "percent":  # alone, it says that there is no transcript
+        return match[0] != match.string.strip()
     if _PAUSE.fullmatch(inside):
         return True
     if kind in ("round", "angle", "starred"):

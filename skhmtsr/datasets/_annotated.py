@@ -254,7 +254,7 @@ def _tier_notes(chosen: Sequence[_Chosen]) -> list[str]:
 def _placeholder_notes(tiers: Iterable[Tier]) -> list[str]:
     counts = Counter(interval.text for tier in tiers for interval in left_out(tier.intervals))
     shown = some([repr(text) for text, _ in counts.most_common()], 8)
-    note = f"{counts.total()} intervals are pauses or placeholders, not transcripts: {shown}."
+    note = f"Left out as pauses or placeholders ({counts.total()} in all): {shown}."
     return [note] if counts else []
 
 

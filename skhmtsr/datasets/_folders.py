@@ -212,7 +212,7 @@ def _unread(
         if stem not in done and (stem in stems or may_cover_any) and (why := why_unread(path)):
             reasons.append(why)
     if len(reasons) > 1:
-        return f"{reasons[0]} Like it, {len(reasons) - 1} more files are not read."
+        return f"{reasons[0]} There are {len(reasons)} such files."
     return reasons[0] if reasons else None
 
 
@@ -374,7 +374,7 @@ def read_folder(folder: Path, files: Sequence[Path], options: Options) -> Corpus
         warnings.warn(reason, stacklevel=2)
         return corpus
     if not options.allow_missing:
-        raise ValueError(reason)
+        raise ValueError(f"{reason} If it is not the transcript, move it out of {folder}.")
     # The folders' names are not the words, then.
     entries = [Entry(p, str(p), speaker=_subfolder(p, folder)) for p in readable(recordings)]
     return Corpus(entries, [reason])

@@ -129,6 +129,7 @@ def test_damage_is_refused_by_name_or_gives_intervals(tmp_path, name, text):
         ("x.flextext", "<document/>", "FLEx.*In ELAN"),
         ("x.stm", "x 1 A 0 1 one", "STM file.*manifest"),
         ("x.json", '{"text": " a", "segments": [{"id": 0, "text": " a"}]}', "Whisper.*srt"),
+        ("x.json", '[{"start": 0, "end": 1, "text": "a"}]', "Whisper"),
         ("x.xml", '<?xml version="1.0"?>\n<!-- a -->\n<TEI xmlns="t"/>', "TEI"),
         ("x.docx", "PK", "document.*plain text"),
     ],

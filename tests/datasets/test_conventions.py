@@ -41,6 +41,8 @@ def cues(texts, **options):
         ("{long sigh}", "[long_sigh]"),
         ("<se ríe>", "[se_ríe]"),
         ("*laughs*", "[laughs]"),
+        ("%junk%", "[junk]"),
+        ("[laugh]…", "[laugh]"),
         ("（笑）", "[笑]"),
         ("[laugh]", "[laugh]"),
     ],
@@ -67,8 +69,8 @@ def test_other_brackets_are_text(text):
     ],
 )
 def test_comments_are_fillers_in_every_layout(talk, name, write):
-    corpus = talk(name, write("ŋa [child crying] (.) ké((laughs)) (0.8) tu"))
-    assert list(corpus.target) == ["ŋa [child_crying] ké [laughs] tu"]
+    corpus = talk(name, write("ŋa [child crying] (.) ké((laughs)) (0.8) tu[coughs]"))
+    assert list(corpus.target) == ["ŋa [child_crying] ké [laughs] tu [coughs]"]
     assert "[child crying], (.), ((laughs))" in corpus.notes[-1]
 
 
@@ -87,7 +89,7 @@ def test_brackets_around_ipa_are_no_comments(talk):
 def test_pauses_and_placeholders_are_not_transcripts(talk, mark):
     corpus = talk("a.eaf", eaf(tier("tx", in_turn(["ŋa ké", mark, "tu mo"]))))
     assert list(corpus.target) == ["ŋa ké", "tu mo"]
-    assert f"placeholders, not transcripts: {mark!r}" in corpus.notes[-1]
+    assert f"pauses or placeholders (1 in all): {mark!r}" in corpus.notes[-1]
 
 
 @pytest.mark.parametrize("words", [["1", "12", "700", "1984", "2.5"], ["pau", "Sil", "silent"]])

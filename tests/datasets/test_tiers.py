@@ -44,8 +44,9 @@ def test_a_listener_who_only_murmurs_is_a_speaker(talk, name):
     assert list(corpus.speakers) == ["Ana", name, "Ana", name, name]
 
 
-def test_words_picked_from_the_turns_are_no_speaker(talk):
-    targets = [(1.0, 1.4, "kona"), (5.5, 5.9, "ilu")]
+@pytest.mark.parametrize("labels", [("kona", "ilu"), ("creaky", "breathy"), ("V2", "C1")])
+def test_labels_on_words_of_the_turns_are_no_speaker(talk, labels):
+    targets = [(1.0, 1.4, labels[0]), (5.5, 5.9, labels[1])]
     with pytest.raises(ValueError, match="could both be the transcription"):
         talk("a.TextGrid", textgrid({"Ana": FIRST, "Target": targets}))
 
