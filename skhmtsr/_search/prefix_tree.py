@@ -62,7 +62,7 @@ class _Tree:
         # By whether they start a word, the phone on the left and their own.
         self.roots: dict[tuple[bool, int, int], list[int]] = defaultdict(list)
         self.hubs: dict[Hub, int] = {(True, SILENCE, ()): 0, (True, -1, ()): 1}
-        self.branches: dict[tuple[int, ...], tuple[int, range]] = {}
+        self.branches: dict[tuple[int, int], tuple[int, range]] = {}  # by parent and HMM
         self.heads: dict[tuple[bool, Groups], int] = {}
         self.head = cache(self._head)
         self.tail = cache(self._tail)
@@ -128,10 +128,10 @@ class _Tree:
         prefix: tuple[int, ...],
         head: tuple[bool, Groups],
     ) -> None:
-        nodes, (starts, fans) = range(0), head
+        branch, nodes, (starts, fans) = -1, range(0), head
         begun = 0 if starts else RAMP
         for depth in range(len(prefix)):
-            key = prefix[: depth + 1]
+            key = branch, prefix[depth]
             if key not in self.branches:
                 hmms = [prefix[depth]] if depth else [hmm for hmm, _ in fans]
                 branch = self.new_range(rank, rank, begun + depth)
