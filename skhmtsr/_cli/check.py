@@ -166,7 +166,7 @@ def _model_findings(
     for word, n in words.most_common():
         if word not in units:
             yield "unknown-word", f"{word} ({count(n, 'time')})"
-        for unit in units.get(word, ()):
+        for unit in () if is_filler(word) else units.get(word, ()):
             examples[unit] += n
     yield from (
         ("rare", f"{u} ({count(n, 'time')})") for u, n in examples.items() if n < _FEW_EXAMPLES

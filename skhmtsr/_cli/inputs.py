@@ -168,10 +168,10 @@ def _add_corpus(inputs: Inputs, corpus: Any, console: Console, with_notes: bool)
 
 def _lone(audio: Utterance, encoding: str | None, transcripts: bool) -> Item:
     path = Path(audio.data)
-    source = FileFinder(path.parent).find(path.stem, (".lab", ".txt")) if transcripts else None
-    return (
-        Item(audio, transcript_beside(path, encoding), str(source)) if source else Item(audio, None)
-    )
+    if not transcripts:
+        return Item(audio, None)
+    source = FileFinder(path.parent).find(path.stem, (".lab", ".txt"))
+    return Item(audio, transcript_beside(path, encoding), source and str(source))
 
 
 def _apply_plain(inputs: Inputs, wanted: bool, letters: Iterable[str], console: Console) -> None:
