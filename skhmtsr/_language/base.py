@@ -24,7 +24,7 @@ def split_sentences(sentences: Iterable[Sentence], name: str) -> list[tuple[str,
 
 def automaton_of(model: Any) -> WordAutomaton:
     """Return the automaton of a grammar or an n-gram model."""
-    return model._automaton()
+    return model._automaton()  # noqa: SLF001 (kept off these classes' public surface)
 
 
 def _same(left: Any, right: Any) -> bool:

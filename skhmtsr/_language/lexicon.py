@@ -274,12 +274,13 @@ def _by_word(pairs: Iterable[tuple[str, str]], source: str = "The lexicon") -> d
 
 def spelt_lexicon(words: Iterable[str], letters: Letters) -> Lexicon:
     """Return a lexicon of words as some letters spell them."""
-    return Lexicon._spelt(words, letters)
+    return Lexicon._spelt(words, letters)  # noqa: SLF001 (kept off the public surface)
 
 
 def graphones_of(lexicon: Lexicon) -> Graphones:
     """Return what guesses new words' phones from a lexicon. It is learned once."""
-    return lexicon._cache.get_or("graphones", lambda: Graphones(lexicon))
+    cache = lexicon._cache  # noqa: SLF001 (kept off the public surface)
+    return cache.get_or("graphones", lambda: Graphones(lexicon))
 
 
 def _report_merges(spelt: Mapping[str, str]) -> None:
