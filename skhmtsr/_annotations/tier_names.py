@@ -26,6 +26,7 @@ _WORDS = {
     Role.OTHER: r"transla\w*|trad|tradu\w*|ubersetz\w*|uebersetz\w*|vertal\w*|terjemah\w*|перев\w*"
     r"|翻译|free|literal|meaning|gloss\w*|glos[ae]s?|gls|глосс\w*|morph|morphs|morphem\w*|morfem\w*"
     r"|morphology|lemma\w*|syll\w*|silab\w*|phones?|phonemes?|states|confidence|skipped|unsaid"
+    r"|hits"
     r"|notes?|notas?|notiz\w*|comm|comment\w*|coment\w*|kommentar\w*|anmerk\w*|remar[kq]\w*"
     r"|observa\w*|catatan|коммент\w*|ref|reference|segnum|id|ids|number|date|title|topic|meta\w*"
     r"|gest|gestur\w*|gaze|events?|noises?|silences|background|graid|refind|pos|tags?|tones?|tobi"
@@ -54,7 +55,7 @@ _CODE = re.compile(r"([A-Za-z][A-Za-z_.-]{0,30}) ?(\d[\w.-]{0,30})")
 # Words that tell a tier's purpose even where they could be somebody's name or initials.
 _NEVER_A_NAME = re.compile(
     r"not[ae]s?|notiz\w*|[ck]omm?(ent\w*)?|remar\w+|noises?|events?|gaze|gest\w*|gloss\w*|free"
-    r"|tra[dn]\w*|silences|background|tones|phones?|tags|topic|title|skipped|unsaid|\w{8,}",
+    r"|tra[dn]\w*|silences|background|tones|phones?|tags|topic|title|skipped|unsaid|hits|\w{8,}",
     re.IGNORECASE,
 )
 _PLACEHOLDER = re.compile(r"default|unknown|tier ?\d*|labels?|annotations?|\d+|", re.IGNORECASE)

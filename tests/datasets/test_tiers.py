@@ -31,7 +31,7 @@ def test_tiers_that_take_turns_are_speakers(talk, names, speakers):
     assert tuple(corpus.speakers) == 2 * (speakers or names)
 
 
-@pytest.mark.parametrize("name", ["Notes", "NOISE", "ft", "Ana gestures", "Kommentar"])
+@pytest.mark.parametrize("name", ["Notes", "NOISE", "ft", "Ana gestures", "Kommentar", "hits"])
 def test_notes_in_the_pauses_are_no_speaker(talk, name):
     assert timed(talk("a.TextGrid", textgrid({"Ana": FIRST, name: SECOND}))) == FIRST
 
