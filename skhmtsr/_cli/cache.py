@@ -1,12 +1,13 @@
 """Where the commands keep encoded speech."""
 
 import argparse
+import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from skhmtsr._cli.console import Console, one_line
@@ -77,3 +78,13 @@ def detach(model: Any) -> None:
     """Take the cache's path out of a model that is about to be saved."""
     for encoder in _encoders(model):
         encoder.cache_dir = None
+
+
+def keep_context(extractor: Any, earlier: Any) -> None:
+    """Give a new encoder the context of an earlier model's, so that cached speech stays valid."""
+    context = getattr(earlier, "context_", None)
+    if isinstance(extractor, PretrainedEncoder) and extractor.context == "speech" and context:
+        with contextlib.suppress(ValueError):  # it is of another network
+            if context.is_speech:
+                clone(extractor).set_params(context=context).fit()
+                extractor.set_params(context=context)

@@ -22,6 +22,7 @@ from skhmtsr._features.channel import Codebook
 from skhmtsr._features.composition import members
 from skhmtsr._features.encoder import PretrainedEncoder
 from skhmtsr._features.encoder.checkpoint import POSITIONS, WhisperCheckpoint, whisper_shapes
+from skhmtsr._features.encoder.context import AttentionContext
 from skhmtsr._features.encoder.transformer import PRECISIONS
 from skhmtsr._features.extractors import _Extractor
 from skhmtsr._features.normalization import SpeakerPrior
@@ -62,9 +63,19 @@ def _encoder(encoder: Any) -> None:
         require(len(encoder.layers_) and min(encoder.layers_) >= 1, "layers_ names no layer")
         holds(encoder, voices_=Voices | None, _packs=bool, _checkpoint=WhisperCheckpoint | None)
         require(getattr(encoder, "precision_", "int8") in PRECISIONS, "precision_ is unknown")
+        holds(encoder, context_=AttentionContext | None)
+        if (context := encoder.context_) is not None:
+            same("the context's network", context.fingerprint, "the encoder", encoder.fingerprint_)
+            same("the last layer", max(encoder.layers_), "the context's", len(context.centres))
         if encoder._checkpoint is not None:
             holds(encoder, licence_=str)
             same("the last layer", max(encoder.layers_), "the depth", encoder._checkpoint.depth)
+
+
+@validator(AttentionContext)
+def _context(context: AttentionContext) -> None:
+    centres = floats(context, "centres", (None,) * 4, dtype=np.float32)
+    require(centres.size and centres.shape[3] % 2, "centres holds no keys and values")
 
 
 @validator(WhisperCheckpoint)

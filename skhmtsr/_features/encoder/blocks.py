@@ -8,6 +8,10 @@ import numpy as np
 from skhmtsr._core.jit import Array
 from skhmtsr._features.encoder.hub import missing_extra
 
+# For each block, more keys and values to attend to, of shape (n_heads, n_keys, head_size), and
+# what is added to their scores, of shape (n_heads, n_keys).
+Context = Sequence[tuple[Array, Array, Array]]
+
 _CONTRIB = "com.microsoft"  # the domain of ONNX Runtime's own operators
 _IR_VERSION, _OPSET = 8, 17
 _LARGEST_INTEGER = 63  # AVX2 sums pairs of products in 16 bits, which full 8-bit weights overflow
@@ -83,8 +87,26 @@ def _product(graph: _Graph, x: str, weight: Array, is_int8: bool) -> str:
     return graph.add("DynamicQuantizeMatMul", x, integers, scale, domain=_CONTRIB)
 
 
+def _attention(
+    graph: _Graph, projections: Sequence[str], n_heads: int, size: int, layer: int
+) -> str:
+    """Attend to a clip's own frames and to a layer's context, whose scores have a bias."""
+    split, joined = (
+        graph.add("Constant", value_ints=shape)
+        for shape in ([-1, n_heads, size], [1, -1, n_heads * size])
+    )
+    by_head = (graph.add("Reshape", x, split) for x in projections)
+    query, key, value = (graph.add("Transpose", x, perm=[1, 0, 2]) for x in by_head)
+    key = graph.add("Concat", key, f"keys{layer}", axis=1)
+    value = graph.add("Concat", value, f"values{layer}", axis=1)
+    scores = graph.add("FusedMatMul", query, key, alpha=size**-0.5, transB=1, domain=_CONTRIB)
+    shares = graph.add("Softmax", graph.add("Add", scores, f"bias{layer}"), axis=-1)
+    attended = graph.add("Transpose", graph.add("MatMul", shares, value), perm=[1, 0, 2])
+    return graph.add("Reshape", attended, joined)
+
+
 def _block(
-    graph: _Graph, x: str, bias: str, weights: Mapping[str, Array], n_heads: int, is_int8: bool
+    graph: _Graph, x: str, weights: Mapping[str, Array], n_heads: int, is_int8: bool, layer: int
 ) -> str:
     def part(name: str) -> Array:
         return np.asarray(weights[name], np.float32)
@@ -95,50 +117,44 @@ def _block(
     def product(x: str, name: str) -> str:
         return _product(graph, x, part(f"{name}.weight"), is_int8)
 
-    def residual(x: str, inner: str, name: str) -> str:
-        return graph.add("Add", x, graph.add("Add", product(inner, name), part(f"{name}.bias")))
+    def linear(x: str, name: str) -> str:
+        has_bias = f"{name}.bias" in weights
+        x = product(x, name)
+        return graph.add("Add", x, part(f"{name}.bias")) if has_bias else x
 
-    h = normalised(x, "self_attn_layer_norm")
-    query, value = part("self_attn.q_proj.bias"), part("self_attn.v_proj.bias")
-    attended = graph.add(
-        "MultiHeadAttention",
-        *(product(h, f"self_attn.{name}_proj") for name in "qkv"),
-        np.concatenate([query, np.zeros_like(query), value]),
-        "",  # no mask
-        bias,
-        num_heads=n_heads,
-        domain=_CONTRIB,
-    )
-    x = residual(x, attended, "self_attn.out_proj")
+    h, size = normalised(x, "self_attn_layer_norm"), len(weights["fc2.bias"]) // n_heads
+    projections = [linear(h, f"self_attn.{name}_proj") for name in "qkv"]
+    attended = _attention(graph, projections, n_heads, size, layer)
+    x = graph.add("Add", x, linear(attended, "self_attn.out_proj"))
     h = product(normalised(x, "final_layer_norm"), "fc1")
-    return residual(x, graph.add("BiasGelu", h, part("fc1.bias"), domain=_CONTRIB), "fc2")
+    h = graph.add("BiasGelu", h, part("fc1.bias"), domain=_CONTRIB)
+    return graph.add("Add", x, linear(h, "fc2"))
 
 
 class Blocks:
     """Transformer blocks, each a dict of weights under the hub's names. Threads may share it."""
 
     def __init__(
-        self,
-        weights: Sequence[Mapping[str, Array]],
-        n_heads: int,
-        *,
-        is_int8: bool = False,
-        is_weighted: bool = False,
+        self, weights: Sequence[Mapping[str, Array]], n_heads: int, *, is_int8: bool = False
     ) -> None:
-        graph, outputs, bias = _Graph(), ["frames"], "bias" if is_weighted else ""
-        for block in weights:
-            outputs.append(_block(graph, outputs[-1], bias, block, n_heads, is_int8))
-        self._session = graph.session(["frames", bias] if bias else ["frames"], outputs[1:])
+        graph, outputs = _Graph(), ["frames"]
+        for layer, block in enumerate(weights):
+            outputs.append(_block(graph, outputs[-1], block, n_heads, is_int8, layer))
+        parts = [f"{part}{i}" for i in range(len(weights)) for part in ("keys", "values", "bias")]
+        self._inputs, self._n_heads, self._depth = ["frames", *parts], n_heads, len(weights)
+        self._session = graph.session(self._inputs, outputs[1:])
 
-    def __call__(self, frames: Array, counts: Array | None = None) -> list[Array]:
-        """Return each block's output for a clip's frames, of shape (n_frames, width).
-
-        Weighted blocks need ``counts``: attention takes each frame so many times.
-        """
-        given = {"frames": np.ascontiguousarray(frames, np.float32)[None]}
-        if counts is not None:
-            given["bias"] = np.tile(np.log(counts, dtype=np.float32), (1, 1, len(frames), 1))
-        return [output[0] for output in self._session.run(None, given)]
+    def __call__(self, frames: Array, context: Context | None = None) -> list[Array]:
+        """Return each block's output for a clip's frames, of shape (n_frames, width)."""
+        if context is None:
+            nothing = np.empty((self._n_heads, 0, frames.shape[1] // self._n_heads))
+            context = [(nothing, nothing, nothing[..., 0])] * self._depth
+        given, own = [frames[None]], np.zeros((self._n_heads, len(frames)), np.float32)
+        for keys, values, bias in context:
+            given += [keys, values, np.hstack([own, bias])[:, None]]
+        arrays = (np.ascontiguousarray(values, np.float32) for values in given)
+        outputs = self._session.run(None, dict(zip(self._inputs, arrays, strict=True)))
+        return [output[0] for output in outputs]
 
 
 class Convolutions:

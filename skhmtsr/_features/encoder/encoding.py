@@ -1,7 +1,6 @@
 """Take utterances through the caches and a network."""
 
 import os
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,13 +10,15 @@ import numpy as np
 
 from skhmtsr._audio.files import resample
 from skhmtsr._core.jit import Array
-from skhmtsr._core.parallel import map_jobs
+from skhmtsr._core.parallel import map_jobs, one_blas_thread
 from skhmtsr._data.items import by_speaker
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import waveform
 from skhmtsr._features.encoder.cache import DiskCache, MemoryCache, window_key
+from skhmtsr._features.encoder.context import N_CENTRES, AttentionContext, first_speech
 from skhmtsr._features.encoder.networks import EncoderNetwork
-from skhmtsr._features.encoder.totals import add_to_total
+from skhmtsr._features.encoder.totals import add_to_total, counting_time
+from skhmtsr._features.encoder.whisper import Whisper
 from skhmtsr._features.encoder.windows import Piece, packed, pieces
 
 Window = list[Piece]
@@ -37,15 +38,61 @@ def default_jobs(network: EncoderNetwork) -> int | None:
 
 
 @dataclass
+class Caches:
+    """The process's memory and a folder, as one encoder's settings have them."""
+
+    memory_limit: float  # bytes
+    disk: DiskCache | None
+
+    def get(self, key: str) -> Array | None:
+        """Return an entry from either cache."""
+        values = _MEMORY.get(key) if self.memory_limit else None
+        return self.disk.get(key) if values is None and self.disk else values
+
+    def keep(self, key: str, values: Array, *, is_new: bool, in_memory: bool = True) -> None:
+        """Keep an entry, or mark it as just used."""
+        if self.disk and (is_new or not self.disk.touch(key)):
+            self.disk.put(key, values)
+        if self.memory_limit and in_memory:
+            _MEMORY.put(key, values, self.memory_limit)
+
+    def trim(self) -> None:
+        """Bring the folder within its limit."""
+        if self.disk:
+            self.disk.trim()
+
+
+@counting_time()
+@one_blas_thread
+def make_context(
+    network: Whisper, utterances: Sequence[Utterance], bare_rate: int | None, caches: Caches
+) -> AttentionContext:
+    """Summarise a window of the first speech, or of silence if there is too little to fill one."""
+    clips, room = [], network.window
+    for samples in first_speech(utterances, bare_rate, network.rate):
+        if n_frames := min(len(samples) // network.hop, room):
+            clips.append(samples[: n_frames * network.hop])
+        if not (room := room - n_frames):
+            break
+    clips = [] if room else clips
+    key = window_key(f"context of {network.description} on {network.device}", clips)
+    kept = caches.get(key)
+    centres = network.context_of(clips) if kept is None else kept
+    caches.keep(key, centres.reshape(-1, centres.shape[-1]), is_new=kept is None)
+    caches.trim()
+    shape = max(network.layers), -1, N_CENTRES, centres.shape[-1]
+    return AttentionContext(network.fingerprint, bool(clips), centres.reshape(shape).copy())
+
+
+@dataclass
 class Encoding:
     """One call's work. ``run`` returns the frames of each utterance."""
 
     network: EncoderNetwork
-    device: str
+    centres: Array | None  # of the context
     utterances: Sequence[Utterance]
     sample_rate: int | None  # of bare arrays
-    memory_limit: float  # bytes
-    disk: DiskCache | None
+    caches: Caches
     is_training: bool
 
     def __post_init__(self) -> None:
@@ -60,18 +107,12 @@ class Encoding:
             self._features[i] = np.empty((n_frames, network.n_features), dtype=np.float32)
             yield from pieces(i, samples, network.hop, *network.part_size(n_frames))
 
-    def _cached(self, key: str) -> Array | None:
-        frames = _MEMORY.get(key) if self.memory_limit else None
-        return self.disk.get(key) if frames is None and self.disk else frames
-
-    def _take(self, window: Window, key: str, frames: Array, total: str) -> None:
+    def _take(self, window: Window, key: str, frames: Array, *, is_new: bool) -> None:
         """Give a window's frames to its utterances and to the caches."""
-        if self.disk and not (total == "cached" and self.disk.touch(key)):
-            self.disk.put(key, frames)
         # A recording is recognised once, and memory must not follow its length.
-        is_segment = self.utterances[window[0].clip].start is not None
-        if self.memory_limit and (self.is_training or not is_segment):
-            _MEMORY.put(key, frames, self.memory_limit)
+        in_memory = self.is_training or self.utterances[window[0].clip].start is None
+        self.caches.keep(key, frames, is_new=is_new, in_memory=in_memory)
+        total = "encoded" if is_new else "cached"
         for piece in window:
             own, frames = frames[piece.keep], frames[piece.n_frames :]
             self._features[piece.clip][piece.at : piece.at + len(own)] = own
@@ -80,12 +121,14 @@ class Encoding:
     def _jobs(self, order: Iterable[int]) -> Iterator[Job]:
         """Take the windows that a cache has, and yield the others."""
         network, parts = self.network, self._pieces(order)
+        context = [] if self.centres is None else [self.centres]
+        method = window_key(f"{network.description} on {network.device}", context)
         job, n_frames = Job(), 0
         for window in packed(parts, network.window) if network.packs else ([p] for p in parts):
             clips = [piece.samples for piece in window]
-            key = window_key(f"{network.description} on {self.device}", clips)
-            if (frames := self._cached(key)) is not None:
-                self._take(window, key, frames, "cached")
+            key = window_key(method, clips)
+            if (frames := self.caches.get(key)) is not None:
+                self._take(window, key, frames, is_new=False)
                 continue
             self._pending.append((window, key))
             job.append(clips)
@@ -96,6 +139,7 @@ class Encoding:
         if job:
             yield job
 
+    @counting_time()
     def run(
         self, encode: Callable[[Job], list[Array]], n_jobs: int | None, verbose: int
     ) -> list[Array]:
@@ -105,13 +149,10 @@ class Encoding:
             from tqdm.auto import tqdm
 
             order = tqdm(order, desc="PretrainedEncoder", unit=" clips")
-        start = time.perf_counter()
         try:
             for results in map_jobs(encode, self._jobs(order), n_jobs=n_jobs):
                 for frames in results:
-                    self._take(*self._pending.popleft(), frames, "encoded")
+                    self._take(*self._pending.popleft(), frames, is_new=True)
         finally:
-            if self.disk:
-                self.disk.trim()
-            add_to_total("seconds", time.perf_counter() - start)
+            self.caches.trim()
         return [self._features[i] for i in range(len(self.utterances))]

@@ -19,6 +19,7 @@ class EncoderNetwork(ABC):
     """An encoder without the layers above the last one wanted."""
 
     family: str
+    device: str
     fingerprint: str
     layers: tuple[int, ...]
     n_features: int
@@ -41,5 +42,8 @@ class EncoderNetwork(ABC):
         return self.window, min(75, self.window // 4)
 
     @abstractmethod
-    def encode(self, clips: Sequence[Array]) -> Array:
-        """Return the frames of a window's clips, end to end. Each is whole frames long."""
+    def encode(self, clips: Sequence[Array], centres: Array | None = None) -> Array:
+        """Return the frames of a window's clips, end to end. Each is whole frames long.
+
+        Only Whisper takes the ``centres`` of an ``AttentionContext``.
+        """

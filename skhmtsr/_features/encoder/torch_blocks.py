@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skhmtsr._core.jit import Array
+from skhmtsr._features.encoder.blocks import Context
 
 
 def _tensor(values: Array, device: str) -> Any:
@@ -14,7 +15,8 @@ def _tensor(values: Array, device: str) -> Any:
     return torch.tensor(np.asarray(values, np.float32), device=device)
 
 
-def _block(x: Any, weights: Mapping[str, Any], n_heads: int, bias: Any) -> Any:
+def _block(x: Any, weights: Mapping[str, Any], n_heads: int, context: Sequence[Any]) -> Any:
+    import torch
     from torch.nn import functional
 
     def normalised(x: Any, name: str) -> Any:
@@ -27,6 +29,10 @@ def _block(x: Any, weights: Mapping[str, Any], n_heads: int, bias: Any) -> Any:
     h = normalised(x, "self_attn_layer_norm")
     by_head = (linear(h, f"self_attn.{n}_proj").unflatten(2, (n_heads, -1)) for n in "qkv")
     query, key, value = (part.transpose(1, 2) for part in by_head)
+    bias = None
+    if context:
+        key, value = torch.cat([key, context[0]], 2), torch.cat([value, context[1]], 2)
+        bias = functional.pad(context[2], (x.shape[1], 0))[:, :, None]
     attended = functional.scaled_dot_product_attention(query, key, value, attn_mask=bias)
     x = x + linear(attended.transpose(1, 2).flatten(2), "self_attn.out_proj")
     return x + linear(functional.gelu(linear(normalised(x, "final_layer_norm"), "fc1")), "fc2")
@@ -39,12 +45,12 @@ class Blocks:
         self._weights = [{name: _tensor(w, device) for name, w in b.items()} for b in weights]
         self._n_heads, self._device = n_heads, device
 
-    def __call__(self, frames: Array, counts: Array | None = None) -> list[Array]:
-        """Return each block's output. Attention takes each frame ``counts`` times."""
+    def __call__(self, frames: Array, context: Context | None = None) -> list[Array]:
+        """Return each block's output for a clip's frames, of shape (n_frames, width)."""
         x, outputs = _tensor(frames, self._device)[None], []
-        bias = None if counts is None else _tensor(np.log(counts), self._device)[None, None, None]
-        for weights in self._weights:
-            x = _block(x, weights, self._n_heads, bias)
+        for layer, weights in enumerate(self._weights):
+            more = [_tensor(part[None], self._device) for part in context[layer]] if context else []
+            x = _block(x, weights, self._n_heads, more)
             outputs.append(x[0].cpu().numpy())
         return outputs
 

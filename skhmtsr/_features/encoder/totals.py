@@ -1,6 +1,9 @@
 """How much this process has encoded. As with a clock, subtract an earlier reading."""
 
+import contextlib
 import threading
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 
@@ -34,3 +37,13 @@ def add_to_total(name: str, seconds: float) -> None:
     """Add to one of the totals."""
     with _LOCK:
         _TOTALS[name] += seconds
+
+
+@contextlib.contextmanager
+def counting_time() -> Iterator[None]:
+    """Count the time meanwhile as spent in an encoder."""
+    start = time.perf_counter()
+    try:
+        yield
+    finally:
+        add_to_total("seconds", time.perf_counter() - start)

@@ -20,7 +20,8 @@ from skhmtsr._features.composition import check_next_step
 from skhmtsr._features.encoder import hub
 from skhmtsr._features.encoder.cache import DiskCache
 from skhmtsr._features.encoder.checkpoint import WhisperCheckpoint
-from skhmtsr._features.encoder.encoding import Encoding, Job, default_jobs
+from skhmtsr._features.encoder.context import AttentionContext
+from skhmtsr._features.encoder.encoding import Caches, Encoding, Job, default_jobs, make_context
 from skhmtsr._features.encoder.loading import LAYER_NAMES, Layers, load, load_checkpoint
 from skhmtsr._features.encoder.networks import EncoderNetwork, Settings
 from skhmtsr._features.encoder.whisper import Whisper
@@ -39,7 +40,8 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
     that comes with a network is. A saved model holds the network's name, revision and
     fingerprint, but not its weights.
 
-    An utterance's features depend on its own audio alone.
+    An utterance's features depend on its own audio and on ``context_``, never on the rest of the
+    call. So use one fitted encoder for both the training speech and the new speech.
 
     Parameters
     ----------
@@ -71,6 +73,11 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
     precision : {"float32", "int8"}, default="float32"
         "int8" runs Whisper with eight-bit products on the CPU: faster, with a few more errors.
         It takes effect in ``fit``.
+    context : "speech", "silence" or another encoder's ``context_``, default="speech"
+        What a short clip attends to in place of the rest of Whisper's 30-second window. "speech"
+        is a summary of the first 30 seconds in X, where a segment stands for its whole recording;
+        with less audio it is "silence", which makes more errors. Cached speech is reused as long
+        as the context stays the same. Other networks need none.
 
     Attributes
     ----------
@@ -82,6 +89,8 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         A SHA-256 digest of the weights that are used. ``transform`` refuses any others.
     precision_ : str
         The precision at the time of ``fit``, which ``transform`` keeps to.
+    context_ : object or None
+        Cluster centres of attention's keys and values in that window.
     frame_rate_ : float
         Frames per second: 50 for the usual networks.
     front_end_ : str
@@ -93,6 +102,7 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
     """
 
     voices_: Voices | None = None  # in a model saved before voices were kept
+    context_: AttentionContext | None = None
     _packs = True  # what an encoder does that was fitted before ``fit`` set this
     _checkpoint: WhisperCheckpoint | None = None  # the weights, if the model carries them
 
@@ -109,6 +119,7 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         cache_limit: float = 5000.0,
         n_jobs: int | None = None,
         precision: str = "float32",
+        context: Any = "speech",
     ) -> None:
         self.model = model
         self.layer = layer
@@ -120,6 +131,7 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         self.cache_limit = cache_limit
         self.n_jobs = n_jobs
         self.precision = precision
+        self.context = context
 
     def _check_params(self) -> Layers:
         """Check the parameters, and return the layers asked for."""
@@ -136,6 +148,8 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         check_real(self, "cache_limit", 0)
         check_int(self, "sample_rate", 1, also=(None,))
         check_choice(self, "precision", *PRECISIONS)
+        if not isinstance(self.context, AttentionContext):
+            check_choice(self, "context", "speech", "silence")
         layer: Any = self.layer
         several = layer if isinstance(layer, list | tuple) else ()
         if several and all(isinstance(n, Integral) and int(n) >= 1 for n in several):
@@ -143,13 +157,34 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         check_int(self, "layer", 1, also=LAYER_NAMES)
         return layer if isinstance(layer, str) else (int(layer),)
 
+    def _settings(self) -> Settings:
+        return Settings(str(self.device), self.precision == "int8")
+
+    def _caches(self) -> Caches:
+        disk = DiskCache(self.cache_dir, 1e6 * self.cache_limit) if self.cache_dir else None
+        return Caches(1e6 * self.cache_size, disk)
+
+    def _context_for(self, network: EncoderNetwork, items: Any) -> AttentionContext | None:
+        if not isinstance(network, Whisper):
+            return None
+        if isinstance(self.context, AttentionContext):
+            if self.context.fingerprint != network.fingerprint:
+                raise ValueError(
+                    "PretrainedEncoder: context comes from another network, or from another top "
+                    "layer of this one. Use context='speech'."
+                )
+            return self.context
+        speech = items if self.context == "speech" and items else []
+        utterances = [as_utterance(item) for item in speech]
+        return make_context(network, utterances, self.sample_rate, self._caches())
+
     def fit(self, X: Any = None, y: Any = None) -> Self:
-        """Load the network, downloading it if need be, and record which one it is.
+        """Load the network, downloading it if need be, and prepare its context.
 
         Parameters
         ----------
         X : sequence of utterances, optional
-            Audio, from which only ``voices_`` is learned.
+            Audio, from which ``context_`` and ``voices_`` are learned.
         y : None
             Ignored.
 
@@ -159,7 +194,8 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         """
         layers, name = self._check_params(), os.fspath(self.model)
         items = None if X is None else audio_items(X, self)
-        network = load(name, None, layers, Settings(str(self.device), self.precision == "int8"))
+        network = load(name, None, layers, self._settings())
+        self.context_ = self._context_for(network, items)
         self.layers_, self.revision_ = network.layers, network.revision
         self.fingerprint_, self.front_end_ = network.fingerprint, network.description
         self.frame_rate_, self.precision_ = network.rate / network.hop, self.precision
@@ -173,12 +209,12 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
 
     def fit_transform(self, X: Any, y: Any = None) -> Array:
         """Do ``fit`` and then ``transform``."""
-        X = as_collection(X)
-        return self.fit(X)._transform(X, is_training=True)
+        self.fit(X := as_collection(X))
+        return self._transform(X, is_training=True)
 
     def _place(self) -> str:
         name = os.fspath(self.model)
-        folder = self._folders.get(name, name)
+        folder = getattr(self, "_folders", {}).get(name, name)
         return folder if os.path.isdir(folder) else name
 
     def _load(self) -> EncoderNetwork:
@@ -199,33 +235,27 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         return network
 
     def _network(self) -> EncoderNetwork:
-        self._check_params()
+        layers = self._check_params()
+        if not hasattr(self, "fingerprint_"):
+            return load(os.fspath(self.model), None, layers, self._settings())
         return self._cache.get_or((os.fspath(self.model), self.device), self._load)
 
-    def _fitted(self) -> Self:
-        """Return this encoder, or a fitted copy if it is not fitted."""
-        return self if hasattr(self, "fingerprint_") else copy.copy(self).fit()
+    def _centres(self) -> Array | None:
+        return None if self.context_ is None else self.context_.centres
 
     def _encode(self, job: Job) -> list[Array]:
         """Do a job. A worker gets this encoder without its network, and loads that once."""
         network = self._network()
-        return [network.encode(clips) for clips in job]
+        return [network.encode(clips, self._centres()) for clips in job]
 
     def _transform(self, X: Any, *, is_training: bool) -> Array:
         check_next_step(self)
-        items, fitted = audio_items(X, self), self._fitted()
-        network, utterances = fitted._network(), [as_utterance(item) for item in items]
-        encoding = Encoding(
-            network,
-            str(self.device),
-            utterances,
-            self.sample_rate,
-            memory_limit=1e6 * self.cache_size,
-            disk=DiskCache(self.cache_dir, 1e6 * self.cache_limit) if self.cache_dir else None,
-            is_training=is_training,
-        )
+        items, network = audio_items(X, self), self._network()
+        utterances = [as_utterance(item) for item in items]
+        settings = utterances, self.sample_rate, self._caches(), is_training
+        encoding = Encoding(network, self._centres(), *settings)
         n_jobs = default_jobs(network) if self.n_jobs is None else self.n_jobs
-        features = encoding.run(fitted._encode, n_jobs, self.verbose)
+        features = encoding.run(self._encode, n_jobs, self.verbose)
         labels = network.rate / network.hop, network.description
         return object_array(
             [
@@ -235,7 +265,7 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         )
 
     def transform(self, X: Any) -> Array:
-        """Return the features of each recording. This works without ``fit``.
+        """Return the features of each recording. Without ``fit``, the context is silence.
 
         Parameters
         ----------
@@ -248,6 +278,10 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
             float32 features of shape (n_frames, n_features), with at least one frame. A bare
             array gives a bare array; anything else gives an Utterance with the same labels.
         """
+        if not hasattr(self, "fingerprint_"):
+            check_next_step(self)
+            audio_items(X := as_collection(X), self)
+            return copy.copy(self).fit().transform(X)
         return self._transform(X, is_training=False)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -262,14 +296,14 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         -------
         ndarray of str
         """
-        network = self._fitted()._network()
+        network = self._network()
         units = range(network.n_features // len(network.layers))
         return np.array([f"layer{n}_{i}" for n in network.layers for i in units], dtype=object)
 
     def _top_blocks(self, first: int, last: int) -> tuple[list[dict[str, Array]], int]:
         network = self._network()
         if isinstance(network, Whisper) and last > max(network.layers):
-            network = load(self._place(), self.revision_, (last,), Settings())
+            network = load(self._place(), network.revision, (last,), Settings())
         if not isinstance(network, Whisper):
             raise ValueError(f"Only Whisper can be fine-tuned, and {self.model} is not Whisper.")
         blocks = map(network.checkpoint.block, range(first, last + 1))
@@ -306,12 +340,13 @@ def top_blocks(
     encoder: PretrainedEncoder, first: int, last: int
 ) -> tuple[list[dict[str, Array]], int]:
     """Return copies of Whisper's blocks ``first`` to ``last``, counted from 1, and its heads."""
-    return encoder._fitted()._top_blocks(first, last)
+    return encoder._top_blocks(first, last)
 
 
 def portable(encoder: PretrainedEncoder, with_weights: bool = False) -> PretrainedEncoder:
     """Return a fitted copy without paths or voices, perhaps with its layers and their licence."""
-    return copy.copy(encoder._fitted())._make_portable(with_weights)
+    twin = copy.copy(encoder)
+    return (twin if hasattr(twin, "fingerprint_") else twin.fit())._make_portable(with_weights)
 
 
 def is_encoded(front_end: str | None) -> bool:

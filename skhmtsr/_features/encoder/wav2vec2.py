@@ -28,7 +28,7 @@ class _TorchNetwork(EncoderNetwork):
     window = 1000
 
     def __init__(self, model: Any, layers: tuple[int, ...], device: str) -> None:
-        self.layers, self._device = layers, device
+        self.layers, self.device = layers, device
         self.family = model.config.model_type
         self.n_features = len(layers) * model.config.hidden_size
         weights = model.state_dict().items()
@@ -45,11 +45,11 @@ class _TorchNetwork(EncoderNetwork):
     def _input(self, clip: Array) -> Array:
         """Return the network's input, without the batch axis."""
 
-    def encode(self, clips: Sequence[Array]) -> Array:
+    def encode(self, clips: Sequence[Array], centres: Array | None = None) -> Array:
         import torch
 
         (clip,) = clips
-        given = torch.tensor(self._input(clip)[None], dtype=torch.float32, device=self._device)
+        given = torch.tensor(self._input(clip)[None], dtype=torch.float32, device=self.device)
         with self._lock, torch.inference_mode():
             self._module(given)
             outputs = [self._outputs.pop(layer) for layer in self.layers]

@@ -9,27 +9,20 @@ import numpy as np
 from skhmtsr._core.jit import Array
 from skhmtsr._features.encoder import blocks, torch_blocks
 from skhmtsr._features.encoder.checkpoint import POSITIONS, WhisperCheckpoint
+from skhmtsr._features.encoder.context import for_clip, summarise
 from skhmtsr._features.encoder.networks import EncoderNetwork, Settings
 from skhmtsr._features.encoder.spectrogram import log_mel
 
-_PART_FRAMES, _PART_MARGIN = 600, 25  # for a clip longer than a window: attention is quadratic
-_EDGE_FRAMES = 4  # of silence right after the clip, all of which are run
-_FAR_FRAMES = 32  # that stand for the rest of the silence
-
-
-def padding_frames(n_frames: int, window: int) -> tuple[Array, Array]:
-    """Return the positions of the frames to run, and how many of the window's each stands for."""
-    n_exact = min(n_frames + _EDGE_FRAMES, window)
-    edges = np.linspace(n_exact, window, min(_FAR_FRAMES, window - n_exact) + 1).astype(int)
-    positions = np.concatenate([np.arange(n_exact), (edges[:-1] + edges[1:]) // 2])
-    return positions, np.concatenate([np.ones(n_exact), np.diff(edges)])
+_LONGEST_SHARE = 13 / 30  # of a window, for a clip with a context; that lies in the rest
+_MARGIN = 25  # frames beyond a cut
+_SILENCE = -0.6  # a usual floor of the spectrogram
 
 
 class Whisper(EncoderNetwork):
-    """Whisper was trained on windows of 30 seconds, with silence after a shorter clip.
+    """Whisper was trained on windows of 30 seconds, and a short clip alone gives poorer frames.
 
-    Its frames are poorer without that silence, and running all of it would take most of the time.
-    So a few frames of it are run, and attention counts each for all those that it stands for.
+    So a clip also attends to an ``AttentionContext``, which stands for the rest of its window.
+    One of more than 13 seconds is context enough for itself.
     """
 
     family = "whisper"
@@ -41,17 +34,19 @@ class Whisper(EncoderNetwork):
         self.fingerprint, self.packs = checkpoint.fingerprint, settings.packs
         self.rate, self.hop = checkpoint.rate, 2 * checkpoint.hop
         self._positions = np.asarray(checkpoint.weights[POSITIONS], np.float32)
+        self._n_mels = checkpoint.weights["conv1.weight"].shape[1]
         self.window, width = self._positions.shape
+        self._longest = round(_LONGEST_SHARE * self.window)
         self.n_features = len(layers) * width
         self.method = ", clip by clip" * (not self.packs) + ", int8" * settings.is_int8
-        self.uses_threads = settings.device != "cpu"
+        self.device, self.uses_threads = settings.device, settings.device != "cpu"
         self._parts: tuple[Any, Any] | None = None
         self._lock = threading.Lock()
 
     def part_size(self, n_frames: int) -> tuple[int, int]:
-        if self.packs or n_frames <= self.window or self.window <= _PART_FRAMES:
+        if self.packs or n_frames <= self.window:
             return super().part_size(n_frames)
-        return _PART_FRAMES, _PART_MARGIN
+        return self._longest, min(_MARGIN, self._longest // 4)  # attention's cost is quadratic
 
     def _built(self) -> tuple[Any, Any]:
         """Return the convolutions and the blocks. Speech that is all cached never needs them."""
@@ -60,10 +55,9 @@ class Whisper(EncoderNetwork):
             if self._parts is None:
                 weights = [checkpoint.block(layer + 1) for layer in range(max(self.layers))]
                 if device == "cpu":
-                    options = {"is_int8": is_int8, "is_weighted": not self.packs}
                     self._parts = (
                         blocks.Convolutions(checkpoint.weights),
-                        blocks.Blocks(weights, checkpoint.n_heads, **options),
+                        blocks.Blocks(weights, checkpoint.n_heads, is_int8=is_int8),
                     )
                 else:
                     self._parts = (
@@ -72,24 +66,32 @@ class Whisper(EncoderNetwork):
                     )
             return self._parts
 
-    def _log_mel(self, clip: Array) -> Array:
-        checkpoint, n_mels = self.checkpoint, self.checkpoint.weights["conv1.weight"].shape[1]
-        return log_mel(clip, self.rate, checkpoint.n_fft, checkpoint.hop, n_mels)
+    def _log_mel(self, clips: Sequence[Array]) -> Array:
+        n_fft, hop = self.checkpoint.n_fft, self.checkpoint.hop
+        return np.hstack([log_mel(clip, self.rate, n_fft, hop, self._n_mels) for clip in clips])
 
-    def _in_full_window(self, mel: Array) -> list[Array]:
+    def _hidden(self, mel: Array, context: blocks.Context | None = None) -> list[Array]:
+        """Return the first block's input, and each block's output."""
         convolutions, transformer = self._built()
-        repeated = np.pad(mel, [(0, 0), (0, 2 * self.window - mel.shape[1])], mode="wrap")
-        return transformer(convolutions(repeated) + self._positions)
+        frames = convolutions(mel) + self._positions[: mel.shape[1] // 2]
+        return [frames, *transformer(frames, context)]
 
-    def _before_silence(self, mel: Array) -> list[Array]:
-        convolutions, transformer = self._built()
-        positions, counts = padding_frames(mel.shape[1] // 2, self.window)
-        silence = max(mel.max() - 2, -1.5)  # what zeros give in the spectrogram
-        padding = [(0, 0), (0, 2 * len(positions) - mel.shape[1])]
-        frames = convolutions(np.pad(mel, padding, constant_values=silence))
-        return transformer(frames + self._positions[positions], counts)
+    def context_of(self, clips: Sequence[Array]) -> Array:
+        """Return the centres for a window of clips, or of silence if there are none."""
+        silence = np.full((self._n_mels, 2 * self.window), _SILENCE, np.float32)
+        inputs = self._hidden(self._log_mel(clips) if clips else silence)[:-1]
+        settings = self.checkpoint.n_heads, self._longest
+        return np.array(
+            [summarise(x, self.checkpoint.block(i), *settings) for i, x in enumerate(inputs, 1)]
+        )
 
-    def encode(self, clips: Sequence[Array]) -> Array:
-        mel = np.hstack([self._log_mel(clip) for clip in clips])
-        hidden = self._in_full_window(mel) if self.packs else self._before_silence(mel)
-        return np.hstack([hidden[layer - 1][: mel.shape[1] // 2] for layer in self.layers])
+    def encode(self, clips: Sequence[Array], centres: Array | None = None) -> Array:
+        mel = self._log_mel(clips)
+        n_frames, context = mel.shape[1] // 2, None
+        if self.packs:
+            # Repeated, not padded with silence: a lone clip then looks as it would among others.
+            mel = np.pad(mel, [(0, 0), (0, 2 * (self.window - n_frames))], mode="wrap")
+        elif centres is not None and n_frames <= self._longest:
+            context = for_clip(centres, self.window - n_frames)
+        hidden = self._hidden(mel, context)
+        return np.hstack([hidden[layer][:n_frames] for layer in self.layers])

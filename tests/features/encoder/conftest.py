@@ -17,9 +17,9 @@ def calls(monkeypatch):
     monkeypatch.setattr(encoding, "_MEMORY", cache.MemoryCache())
     for family in (whisper.Whisper, wav2vec2.Wav2Vec2):
 
-        def counted(self, clips, encode=family.encode):
+        def counted(self, clips, centres, encode=family.encode):
             windows.append(clips)
-            return encode(self, clips)
+            return encode(self, clips, centres)
 
         monkeypatch.setattr(family, "encode", counted)
     return windows

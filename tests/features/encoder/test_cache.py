@@ -18,7 +18,9 @@ from tests.features.encoder.tiny import RATE, clips, noise, same, write_whisper
 
 @pytest.fixture
 def encoder(tiny, tmp_path):
-    return PretrainedEncoder(tiny, cache_size=0, cache_dir=tmp_path / "cache", n_jobs=1)
+    """Fitted before it has a folder, which so holds frames alone."""
+    fitted = PretrainedEncoder(tiny, cache_size=0, n_jobs=1).fit()
+    return fitted.set_params(cache_dir=tmp_path / "cache")
 
 
 def test_each_clip_is_encoded_once_in_memory(tiny, calls):
@@ -53,12 +55,12 @@ def test_a_long_recording_is_kept_on_disk_but_not_in_memory(tiny, calls, tmp_pat
     assert counts[2] - counts[1] == counts[1] - counts[0] > 0
     # The draft's segments come back as training speech, with their times in milliseconds.
     X = [Utterance(path, start=round(s.start, 3), end=round(s.end, 3)) for s in draft.segments]
-    clone(model[0]).fit_transform(X)
+    clone(model[0]).set_params(context=model[0].context_).fit_transform(X)
     assert len(calls) == counts[2]
 
 
 def test_only_new_speech_is_encoded(encoder, calls):
-    recording = noise(12)
+    recording = noise(70)
     X = [Utterance(recording, RATE, start=i, end=i + 1) for i in range(11)]
     expected = clone(encoder).set_params(cache_dir=None).fit_transform(X)
     clone(encoder).fit_transform(X[1:])
@@ -74,11 +76,18 @@ def test_other_weights_and_settings_are_other_entries(encoder, calls, tmp_path):
         clone(encoder).set_params(**change).transform(clips(1))
     clone(encoder).set_params(model=write_whisper(tmp_path / "copy")).transform(clips(1))
     assert len(calls) == 4
+    clone(encoder).fit([(noise(31), RATE)]).transform(clips(1))
+    assert len(calls) == 5
 
 
 def test_a_damaged_entry_is_a_miss_and_is_mended(encoder, calls):
     expected = encoder.transform(clips(4))
-    damages = [lambda b: b[:-4], lambda b: b"", lambda b: b[:-1] + b"?", lambda b: bytes(len(b))]
+    damages = [
+        lambda b: b[:-4],
+        lambda b: b"",
+        lambda b: b[:-4] + bytes(4),
+        lambda b: bytes(len(b)),
+    ]
     for file, damage in zip(encoder.cache_dir.iterdir(), damages, strict=True):
         file.write_bytes(damage(file.read_bytes()))
     for _ in range(2):

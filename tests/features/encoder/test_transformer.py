@@ -20,7 +20,7 @@ from tests.features.test_checks import EXTRACTOR_FAILURES
 
 
 def test_scikit_learn_checks(tiny):
-    encoder, passed = PretrainedEncoder(tiny, sample_rate=RATE), 0
+    encoder, passed = PretrainedEncoder(tiny, layer=1, sample_rate=RATE), 0
     for estimator, check in estimator_checks_generator(encoder):
         if check.func.__name__ not in {*EXTRACTOR_FAILURES, "check_array_api_input"}:
             check(estimator)
@@ -29,18 +29,21 @@ def test_scikit_learn_checks(tiny):
 
 
 @pytest.mark.parametrize("precision", ["float32", "int8"])
-def test_features_depend_on_neither_the_call_nor_the_training_speech(tiny, precision):
+def test_features_depend_on_the_training_speech_but_not_on_the_call(tiny, precision):
     X = [*clips(5), (noise(33), RATE)]
     encoder = PretrainedEncoder(tiny, cache_size=0, precision=precision)
     together = encoder.fit_transform(X)
-    other = clone(encoder).fit(X[:1])
-    assert same(together, [other.transform([clip])[0] for clip in X])
-    assert same(together[::-1], clone(encoder).transform(X[::-1]))
+    assert same(together, [encoder.transform([clip])[0] for clip in X])
+    assert same(together[::-1], clone(encoder).fit(X).transform(X[::-1]))
+    in_silence = clone(encoder).transform(X[:1])
+    assert not same(together[:1], in_silence)
+    assert same(in_silence, clone(encoder).fit(X[:5]).transform(X[:1]))  # too little for a window
+    assert same(in_silence, clone(encoder).set_params(context="silence").fit(X).transform(X[:1]))
 
 
 def test_an_encoder_of_an_earlier_release_packs_its_clips_until_it_is_fitted_again(tiny, calls):
     encoder = PretrainedEncoder(tiny, cache_size=0).fit()
-    for name in ("_packs", "precision_", "voices_", "cache_dir", "n_jobs", "precision"):
+    for name in ("_packs", "precision_", "context_", "context", "cache_dir", "n_jobs", "precision"):
         delattr(encoder, name)
     old = pickle.loads(pickle.dumps(encoder))
     assert old.transform(clips(5))[0].front_end.endswith("layer 2")
