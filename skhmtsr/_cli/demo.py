@@ -88,13 +88,15 @@ def _show(title: str, estimator: Any, corpus: Bunch) -> None:
     print(f"  training     {_amount(X[~test])[0]}: took {time.perf_counter() - start:.2f} s")
     model.predict(X[test][:1])  # compiles the search, which is not recognition time
     start = time.perf_counter()
-    heard = model.predict(X[test])
+    predicted = model.predict(X[test])
     took, (amount, seconds) = time.perf_counter() - start, _amount(X[test])
     print(f"  recognition  {amount}: took {took:.2f} s, {seconds / took:,.0f} x real time")
-    total = error_report(y[test], heard).total
+    total = error_report(y[test], predicted).total
     print(f"  accuracy     {1 - total.word_error_rate:.1%} of words, on unseen speakers")
-    longest = max(range(len(heard)), key=lambda i: len(y[test][i].split()))
-    print(f"  example      said {y[test][longest]!r}\n{'':14}heard {heard[longest]!r}", flush=True)
+    longest = max(range(len(predicted)), key=lambda i: len(y[test][i].split()))
+    print(
+        f"  example      said {y[test][longest]!r}\n{'':14}heard {predicted[longest]!r}", flush=True
+    )
 
 
 def run(options: argparse.Namespace, console: Console) -> int:

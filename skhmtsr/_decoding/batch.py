@@ -72,10 +72,10 @@ def over_batches(
         for batch in batches
         for part in split_by_size((len(u.data) for u in batch.utterances), _JOB_FRAMES)
     ]
-    found: dict[int, Any] = {}
+    results: dict[int, Any] = {}
     for done in map_jobs(_on_batch, pieces, function, *shared, n_jobs=n_jobs):
-        found.update(zip(*done, strict=True))
-    return [found[i] for i in sorted(found)]
+        results.update(zip(*done, strict=True))
+    return [results[i] for i in sorted(results)]
 
 
 def frame_rate(utterance: Utterance) -> float:

@@ -42,25 +42,30 @@ def _is_long(frames: Array, word: float) -> bool:
     return bool(n_loud > _MOST_LOUD * word or len(frames) > _MOST * word)
 
 
-def _warn(found: list[int], utterances: Sequence[Utterance], what: str, remedy: str) -> None:
-    if found:
+def _warn(positions: list[int], utterances: Sequence[Utterance], what: str, remedy: str) -> None:
+    if positions:
         warnings.warn(
-            f"{len(found)} of {len(utterances)} clips {what}, such as "
-            f"{describe(utterances[found[0]], found[0])}, so their labels mean nothing. {remedy}",
+            f"{len(positions)} of {len(utterances)} clips {what}, such as "
+            f"{describe(utterances[positions[0]], positions[0])}, so their labels mean nothing. "
+            + remedy,
             stacklevel=5,
         )
 
 
 def warn_of_silence(utterances: Sequence[Utterance]) -> None:
     """Warn of clips without speech."""
-    found = [i for i, utterance in enumerate(utterances) if is_steady(utterance)]
-    _warn(found, utterances, "hold no speech", "Set rejection_threshold=3 to give them no word.")
+    positions = [i for i, utterance in enumerate(utterances) if is_steady(utterance)]
+    _warn(
+        positions, utterances, "hold no speech", "Set rejection_threshold=3 to give them no word."
+    )
 
 
 def warn_of_length(utterances: Sequence[Utterance], units: Units, longest_clip: int) -> None:
     """Warn of recordings far longer than any word, and than any clip of training."""
     word = longest_word(units)
     least = max(_MOST_LOUD * word, 1.5 * longest_clip)
-    found = [i for i, u in enumerate(utterances) if len(u.data) > least and _is_long(u.data, word)]
+    positions = [
+        i for i, u in enumerate(utterances) if len(u.data) > least and _is_long(u.data, word)
+    ]
     remedy = "Cut them up with skhmtsr.segment, or use ConnectedDigitDecoder."
-    _warn(found, utterances, "are far too long to be one word", remedy)
+    _warn(positions, utterances, "are far too long to be one word", remedy)

@@ -69,8 +69,8 @@ class Decoder:
         ):
             known = not self.settings.identify_language and item.language in searches
             tried = [searches[item.language]] if known else searches.values()
-            found = [search.recognise(item, scores, n_best) for search in tried]
-            out.append(max(found, key=lambda hypothesis: hypothesis.score))
+            hypotheses = [search.recognise(item, scores, n_best) for search in tried]
+            out.append(max(hypotheses, key=lambda hypothesis: hypothesis.score))
         return out
 
 
@@ -96,11 +96,11 @@ class LanguageSearch:
         ranked = search(scores, n_best)
         if self._rejects(scores, best := ranked[0][0]):
             return replace(empty, score=best.score, rejected=True)
-        found = tuple(
+        hypotheses = tuple(
             replace(empty, words=timed_words(self.graph, path, confidences, rate), score=path.score)
             for path, confidences in ranked
         )
-        return replace(found[0], nbest=found) if n_best > 1 else found[0]
+        return replace(hypotheses[0], nbest=hypotheses) if n_best > 1 else hypotheses[0]
 
     def limits(self) -> Iterator[tuple[float, int]]:
         """Yield the beams and token limits to try, each if the one before lost every whole path."""

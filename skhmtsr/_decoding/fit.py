@@ -42,10 +42,10 @@ def misfit(model: AcousticModel, frames: Array, pdf: Array) -> float:
     """Return the mean misfit of the frames of speech, given the pdf of each on a path."""
     step = min(max(len(frames) // _FEWEST_FRAMES, 1), _STRIDE)
     frames, pdf = frames[::step], pdf[::step]
-    is_speech, found, t = model.tying.pdf_unit >= N_SILENT, [np.zeros(0)], 0
+    is_speech, misfits, t = model.tying.pdf_unit >= N_SILENT, [np.zeros(0)], 0
     for scores in Scores(model, frames, None):
-        found.append(frame_misfits(scores, pdf[t : (t := t + len(scores))], is_speech))
-    values = np.concatenate(found)
+        misfits.append(frame_misfits(scores, pdf[t : (t := t + len(scores))], is_speech))
+    values = np.concatenate(misfits)
     return float(values.mean()) if len(values) else 0.0
 
 

@@ -16,7 +16,7 @@ from skhmtsr._data.text import PathLike, nfc, read_text, split_words, words_of
 from skhmtsr._language.automaton import WordAutomaton
 from skhmtsr._language.base import Immutable, Sentence, split_sentences
 from skhmtsr._language.jsgf import parse_jsgf
-from skhmtsr._language.network import Network
+from skhmtsr._language.network import WordNetwork
 from skhmtsr._language.spelling import Speller
 
 
@@ -47,7 +47,7 @@ class Grammar(Immutable):
         )
 
     @classmethod
-    def _compile(cls, network: Network) -> Self:
+    def _compile(cls, network: WordNetwork) -> Self:
         words, arcs, weights, final = network.compile()
         return cls._with(_words=words, _arcs=arcs, _weights=weights, _final=final)
 
@@ -65,7 +65,7 @@ class Grammar(Immutable):
         Grammar
         """
         vocabulary = set(chain.from_iterable(split_sentences(words, "words")))
-        network = Network()
+        network = WordNetwork()
         network.final[0] = 0.0
         for word in vocabulary:
             network.add(0, 0, word, -math.log(len(vocabulary)))
@@ -84,7 +84,7 @@ class Grammar(Immutable):
         -------
         Grammar
         """
-        network = Network()
+        network = WordNetwork()
         children: dict[tuple[int, str], int] = {}
         passing: Counter[int] = Counter()
         ends = []
@@ -135,7 +135,7 @@ class Grammar(Immutable):
         >>> Grammar.from_arcs(arcs, final=2).accepts("go")
         True
         """
-        network = Network()
+        network = WordNetwork()
         states = {start: 0}
         for arc in arcs:
             source, target, word, weight = _checked_arc(arc)

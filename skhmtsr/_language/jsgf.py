@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from skhmtsr._data.text import split_words
-from skhmtsr._language.network import Network
+from skhmtsr._language.network import WordNetwork
 
 MAX_BRACKETS = 50
 MAX_RULE_DEPTH = 200
@@ -196,7 +196,7 @@ class _Expander:
     """Lays each node between two states. A node adds no arc into its first or out of its last."""
 
     def __init__(self, parser: _Parser, root: Node) -> None:
-        self.network = Network(parser.source)
+        self.network = WordNetwork(parser.source)
         self._parser = parser
         self._entries: dict[tuple[str, int], int] = {}
         end = self.network.new_state()
@@ -253,7 +253,7 @@ class _Expander:
         return self._entries[name, last]
 
 
-def parse_jsgf(text: str, source: str, rule: str | None) -> Network:
+def parse_jsgf(text: str, source: str, rule: str | None) -> WordNetwork:
     """Return the network of one rule, or of all public rules as alternatives."""
     parser = _Parser(text, source)
     roots = parser.public if rule is None else [rule.strip("<>")]

@@ -15,7 +15,7 @@ _MERGE_PASSES = 4
 Arcs = dict[tuple[str, int], float]  # (word, target): log weight
 
 
-class Network:
+class WordNetwork:
     """States, word arcs and empty arcs, with log weights of at most 0. State 0 is the start."""
 
     def __init__(self, source: str = "The grammar") -> None:

@@ -34,9 +34,9 @@ def best_paths(
     stay, leave = penalties
     if len(stay) and exact:
         unrolled, costs, origin = unroll(trellis, log_transitions, stay, leave)
-        found = best_paths(scores, bounds, unrolled, costs, beam=beam, by_word=by_word)
-        state = np.where(found.state >= 0, origin[found.state], -1)
-        return Paths(state, np.full_like(state, -1), found.scores)
+        paths = best_paths(scores, bounds, unrolled, costs, beam=beam, by_word=by_word)
+        state = np.where(paths.state >= 0, origin[paths.state], -1)
+        return Paths(state, np.full_like(state, -1), paths.scores)
     if len(stay):
         stay, leave = stay[trellis.pdfs], leave[trellis.pdfs]
     state, taken = np.full((2, len(scores)), -1, dtype=np.int32)

@@ -91,8 +91,8 @@ def loose_path(
         final_transition=ints(np.arange(len(source), len(costs))),
     )
     table = np.column_stack([scores, garbage, garbage - switch_cost]).astype(np.float32, "C")
-    found = best_paths(table, ints([0, len(table)]), loose, costs)
-    is_garbage = found.state >= n_states
+    paths = best_paths(table, ints([0, len(table)]), loose, costs)
+    is_garbage = paths.state >= n_states
     pause_at = entries[np.searchsorted(before[entries], np.arange(n_places))]
-    state = np.append(np.arange(n_states), np.tile(pause_at, 3))[np.maximum(found.state, 0)]
-    return LoosePath(state, is_garbage, before[state], float(found.scores[0, 0]))
+    state = np.append(np.arange(n_states), np.tile(pause_at, 3))[np.maximum(paths.state, 0)]
+    return LoosePath(state, is_garbage, before[state], float(paths.scores[0, 0]))

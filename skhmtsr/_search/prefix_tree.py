@@ -68,10 +68,10 @@ class _Tree:
         self.tail = cache(self._tail)
 
     def _contexts(self, edges: Iterable[tuple[int, int]]) -> dict[bool, list[int]]:
-        found: dict[bool, set[int]] = {True: {SILENCE}, False: set()}
+        neighbours: dict[bool, set[int]] = {True: {SILENCE}, False: set()}
         for phone, at_edge in edges:
-            found[bool(at_edge)].add(phone if self.crosses[bool(at_edge)] else SILENCE)
-        return {between_words: sorted(phones) for between_words, phones in found.items()}
+            neighbours[bool(at_edge)].add(phone if self.crosses[bool(at_edge)] else SILENCE)
+        return {between_words: sorted(phones) for between_words, phones in neighbours.items()}
 
     def _head(self, starts: bool, phone: int, right: int) -> int:
         lefts = self.lefts[starts]

@@ -77,9 +77,9 @@ def transcript_trellis(units: Units, tying: Tying, words: Sequence[Word]) -> Tre
     """Compile a word sequence, with every pronunciation and an optional pause around each word."""
     # Stages align the same transcripts round after round. A graph is kept while one holds it.
     in_use, key = tying.cache.get_or("trellises", WeakValueDictionary), tuple(map(tuple, words))
-    if (found := in_use.get(key)) is None:
-        found = in_use[key] = _transcript_trellis(units, tying, words)
-    return found
+    if (trellis := in_use.get(key)) is None:
+        trellis = in_use[key] = _transcript_trellis(units, tying, words)
+    return trellis
 
 
 def _transcript_trellis(units: Units, tying: Tying, words: Sequence[Word]) -> Trellis:

@@ -12,27 +12,27 @@ _MOST_PLACES = 40  # that are tried for a seed which the text repeats
 class Anchor(NamedTuple):
     """A run of words that are the same in both."""
 
-    heard: int
+    recognised: int
     written: int
     length: int
 
 
-def _seeds(heard: Sequence[Hashable], written: Sequence[Hashable]) -> list[tuple[int, int]]:
+def _seeds(recognised: Sequence[Hashable], written: Sequence[Hashable]) -> list[tuple[int, int]]:
     places = defaultdict[tuple[Hashable, ...], list[int]](list)
     for j in range(len(written) - _SEED + 1):
         places[tuple(written[j : j + _SEED])].append(j)
     seeds = []
-    for i in range(len(heard) - _SEED + 1):
-        found = places.get(tuple(heard[i : i + _SEED]), [])
-        nearest = bisect_left(found, i * len(written) // len(heard))
-        first = max(min(nearest - _MOST_PLACES // 2, len(found) - _MOST_PLACES), 0)
-        seeds += [(i, j) for j in reversed(found[first : first + _MOST_PLACES])]
+    for i in range(len(recognised) - _SEED + 1):
+        matches = places.get(tuple(recognised[i : i + _SEED]), [])
+        nearest = bisect_left(matches, i * len(written) // len(recognised))
+        first = max(min(nearest - _MOST_PLACES // 2, len(matches) - _MOST_PLACES), 0)
+        seeds += [(i, j) for j in reversed(matches[first : first + _MOST_PLACES])]
     return seeds
 
 
-def find_anchors(heard: Sequence[Hashable], written: Sequence[Hashable]) -> list[Anchor]:
+def find_anchors(recognised: Sequence[Hashable], written: Sequence[Hashable]) -> list[Anchor]:
     """Return the runs in the longest chain of shared trigrams that keeps the order of both."""
-    seeds = _seeds(heard, written)
+    seeds = _seeds(recognised, written)
     lowest, last, previous = list[int](), list[int](), list[int]()
     for k, (_, j) in enumerate(seeds):  # the longest increasing subsequence, by patience sorting
         n = bisect_left(lowest, j)

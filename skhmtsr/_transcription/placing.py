@@ -90,10 +90,10 @@ class Placer:
         return loose_path(own, garbage, *costs, trellis, transitions, must_finish=must_finish)
 
     def _keep(
-        self, scores: Array, start: int, trellis: Trellis, found: LoosePath, tried: Sequence[int]
+        self, scores: Array, start: int, trellis: Trellis, loose: LoosePath, tried: Sequence[int]
     ) -> None:
         n, model = len(scores), self.frames.model(start)
-        path = Path(trellis, found.state[:n], np.zeros(0), found.score)
+        path = Path(trellis, loose.state[:n], np.zeros(0), loose.score)
         times, step = self.frames.times(start + np.arange(n)), 1 / self.frames.rate
 
         def timed(label: str, first: float, stop: float) -> Segment:
@@ -107,12 +107,12 @@ class Placer:
         self.phones += [timed(s.label, s.start, s.end) for s in in_frames.phones]
         self.states += [timed(s.label, s.start, s.end) for s in in_frames.states]
 
-        is_speech, is_garbage = model.tying.pdf_unit >= N_SILENT, found.is_garbage[:n]
+        is_speech, is_garbage = model.tying.pdf_unit >= N_SILENT, loose.is_garbage[:n]
         sounds = is_speech[scores.argmax(axis=1)]
         for a, b in zip(*spans(is_garbage), strict=True):
-            heard = a + np.flatnonzero(sounds[a:b])
-            if is_garbage[a] and len(heard) * step >= _LEAST_SKIPPED:
-                self.skipped.append(timed("?", heard[0], heard[-1] + 1))
+            speech = a + np.flatnonzero(sounds[a:b])
+            if is_garbage[a] and len(speech) * step >= _LEAST_SKIPPED:
+                self.skipped.append(timed("?", speech[0], speech[-1] + 1))
         misfits = frame_misfits(scores[~is_garbage], path.pdf[~is_garbage], is_speech)
         self.misfit += (misfits.sum(), len(misfits))
         self.score += float(scores[np.arange(n), path.pdf][~is_garbage].sum(dtype=float))

@@ -28,13 +28,13 @@ class SpeechFrames:
 
     def extend(self, batches: list[Batch], spans: list[tuple[float, float]]) -> None:
         """Add the segments of one portion, which lie at these times."""
-        found = {}
+        placed = {}
         for batch in batches:
             for i, utterance in zip(batch.positions, batch.utterances, strict=True):
-                found[i] = len(self._batches), utterance
+                placed[i] = len(self._batches), utterance
             self._batches.append(batch.part(()))
         for i, span in enumerate(spans):
-            owner, utterance = found[i]
+            owner, utterance = placed[i]
             self._file.write(np.asarray(utterance.data, np.float32).tobytes())
             self._width, self.rate = utterance.data.shape[1], frame_rate(utterance)
             self._owner.append(owner)

@@ -31,8 +31,14 @@ def confusions(y_true: Any, y_pred: Any, *, max_words: int = 20, ax: Any = None)
         raise ValueError(f"max_words must be at least 1, got {max_words!r}.")
     pairs = Counter(pair for row in error_report(y_true, y_pred).alignments for pair in row)
     errors: Counter[str] = Counter()
-    for (said, heard), n in pairs.items():
-        errors.update({word: n * (said != heard) for word in (said, heard) if word is not None})
+    for (reference, hypothesis), n in pairs.items():
+        errors.update(
+            {
+                word: n * (reference != hypothesis)
+                for word in (reference, hypothesis)
+                if word is not None
+            }
+        )
     if not errors:
         raise ValueError("The transcripts hold no words.")
     words = sorted(word for word, _ in errors.most_common(max_words))
@@ -40,10 +46,10 @@ def confusions(y_true: Any, y_pred: Any, *, max_words: int = 20, ax: Any = None)
     place: dict[str | None, int] = {word: i for i, word in enumerate(words)}
     place[None] = len(labels)
     wrong, right = np.zeros((2, len(labels) + 1, len(labels) + 1), dtype=int)
-    for (said, heard), n in pairs.items():
-        if said != heard or said in place:
-            table = right if said == heard else wrong
-            table[place.get(said, len(words)), place.get(heard, len(words))] += n
+    for (reference, hypothesis), n in pairs.items():
+        if reference != hypothesis or reference in place:
+            table = right if reference == hypothesis else wrong
+            table[place.get(reference, len(words)), place.get(hypothesis, len(words))] += n
     rows = labels + ["(inserted)"] * bool(wrong[-1].any())
     columns = labels + ["(deleted)"] * bool(wrong[:, -1].any())
 

@@ -108,7 +108,10 @@ def test_anchors_match_in_order_and_cover_what_is_shared(seed):
     heard = [*random.integers(12, size=200).tolist(), *written[:1000], *written[1500:]]
     anchors = find_anchors(heard, written)
     assert all(heard[i : i + n] == written[j : j + n] for i, j, n in anchors)
-    assert all(a.heard < b.heard and a.written < b.written for a, b in itertools.pairwise(anchors))
+    assert all(
+        a.recognised < b.recognised and a.written < b.written
+        for a, b in itertools.pairwise(anchors)
+    )
     assert sum(n for _, _, n in anchors if n > 100) > 2480
 
 
