@@ -1,10 +1,10 @@
 """``SpeakerIdentifier``."""
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import log_softmax, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -15,6 +15,7 @@ from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._core.params import check_int, check_real
 from skhmtsr._core.stored import stored
 from skhmtsr._data.items import describe, feature_items
+from skhmtsr._data.memory import cached
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.validation import holds, n_inputs, require, same, validator
 from skhmtsr._decoding.class_head import check_labels
@@ -36,7 +37,21 @@ def _adapted(background: Gaussians, statistics: Array, tau: float) -> Gaussians:
     )
 
 
+def _background(
+    features: list[Array], speakers: Array, n_components: int, n_jobs: int | None
+) -> tuple[Gaussians, list[Array]]:
+    """Return the mixture of all speech, and each speaker's statistics under it."""
+    step = max(sum(map(len, features)) // (_ENOUGH * n_components), 1)
+    sample = Corpus([frames[::step] for frames in features], n_jobs=n_jobs)
+    background, n_speakers = diagonal_mixture(sample, n_components), speakers.max() + 1
+    labels = [np.full(len(x), k, np.int32) for x, k in zip(features, speakers, strict=True)]
+    copies = background.taken(np.zeros(n_speakers, np.int32))
+    statistics = accumulate_labels(copies, Corpus(features, n_jobs=n_jobs), labels)
+    return background, np.split(statistics, n_speakers)
+
+
 @stored("SpeakerIdentifier")
+@dataclass(eq=False, repr=False)
 class SpeakerIdentifier(ClassifierMixin, BaseEstimator):
     """Tell which of the training speakers speaks in an utterance.
 
@@ -50,6 +65,8 @@ class SpeakerIdentifier(ClassifierMixin, BaseEstimator):
         The most Gaussians in the mixture. It gets fewer from little speech.
     tau : float, default=8.0
         The frames of a speaker that move a mean half of the way from the background's.
+    memory : path or joblib.Memory, optional
+        Keeps the background mixture, so that a search over ``tau`` trains it once.
     n_jobs : int, optional
         Jobs for training. The result does not depend on it.
 
@@ -71,12 +88,11 @@ class SpeakerIdentifier(ClassifierMixin, BaseEstimator):
     (3, 2)
     """
 
-    def __init__(
-        self, n_components: int = 32, *, tau: float = 8.0, n_jobs: int | None = None
-    ) -> None:
-        self.n_components = n_components
-        self.tau = tau
-        self.n_jobs = n_jobs
+    n_components: int = 32
+    _: KW_ONLY
+    tau: float = 8.0
+    memory: Any = None
+    n_jobs: int | None = None
 
     def _labels(self, y: Any, utterances: list[Utterance]) -> Array:
         if y is None and any(u.speaker is None for u in utterances):
@@ -105,24 +121,14 @@ class SpeakerIdentifier(ClassifierMixin, BaseEstimator):
         check_real(self, "tau", 0, above=True)
         utterances = feature_items(X, self)
         classes, speakers = np.unique(self._labels(y, utterances), return_inverse=True)
-        features = [u.data for u in utterances if len(u.data)]
-        n_frames = np.bincount(speakers, [len(u.data) for u in utterances])
-        if not n_frames.all():
+        lengths = np.array([len(u.data) for u in utterances])
+        if not (n_frames := np.bincount(speakers, lengths)).all():
             name = classes.tolist()[n_frames.argmin()]
             raise ValueError(f"SpeakerIdentifier got no frames of the speaker {name!r}.")
-        step = max(int(n_frames.sum()) // (_ENOUGH * self.n_components), 1)
-        sample = Corpus([frames[::step] for frames in features], n_jobs=self.n_jobs)
-        background = diagonal_mixture(sample, self.n_components)
-        labels = [
-            np.full(len(u.data), k, np.int32)
-            for u, k in zip(utterances, speakers, strict=True)
-            if len(u.data)
-        ]
-        copies = background.taken(np.zeros(len(classes), np.int32))
-        statistics = accumulate_labels(copies, Corpus(features, n_jobs=self.n_jobs), labels)
-        first, *others = (
-            _adapted(background, own, self.tau) for own in np.split(statistics, len(classes))
-        )
+        features = [u.data for u in utterances if len(u.data)]
+        inputs = features, speakers[lengths > 0], self.n_components
+        background, statistics = cached(self.memory, _background, *inputs, n_jobs=self.n_jobs)
+        first, *others = (_adapted(background, own, self.tau) for own in statistics)
         self.classes_, self._mixtures = classes, first.joined(others)
         self.n_features_in_, self._front_end = features[0].shape[1], utterances[0].front_end
         return self
@@ -157,6 +163,21 @@ class SpeakerIdentifier(ClassifierMixin, BaseEstimator):
             In the order of ``classes_``.
         """
         return softmax(self._log_odds(X), axis=1)
+
+    def predict_log_proba(self, X: Any) -> Array:
+        """Return the logarithm of ``predict_proba``.
+
+        Parameters
+        ----------
+        X : sequence of utterances
+            Features.
+
+        Returns
+        -------
+        ndarray of shape (n_utterances, n_speakers)
+            In the order of ``classes_``.
+        """
+        return log_softmax(self._log_odds(X), axis=1)
 
     def predict(self, X: Any) -> Array:
         """Name the speaker of each utterance.
