@@ -14,7 +14,7 @@ UNKNOWN = -1
 _MOST_PASSES = 6
 _N_STARTS = 3  # directions along which a split is tried
 _NEAR, _SAME_SOUND = 10, 2  # steps on each side that share a speaker, and that share a sound
-_LEAST_STEPS = 40  # of a speaker whom nobody asked for
+_LEAST_STEPS, _LEAST_TURN = 40, 15  # of a speaker whom nobody asked for, and of the average turn
 # Distances are log-likelihoods per frame: how much worse speech fits another's model than its own.
 _DISTINCT, _DISTINCT_AGAIN = 1.3, 1.7  # shows a second speaker, and each further one
 _BY_CHANCE = 20.0  # divided by the steps of the smaller part, it is added to those
@@ -39,7 +39,7 @@ class Speech(NamedTuple):
 class _Split(NamedTuple):
     is_second: Array
     gain: float  # in held-out log-likelihood, over one speaker
-    distance: float  # between the parts, beyond what chance gives; -inf if one is too short
+    distance: float  # between the parts, beyond what chance gives; -inf if they cannot be people
 
 
 def _resegmented(
@@ -105,13 +105,16 @@ def _best_split(speech: Speech) -> _Split:
     labels, total = max(results, key=lambda result: result[1])
     is_second, n = labels == 1, len(labels)
     gain = total - steps.held_out_scores(np.ones(n)).sum()
-    if (smaller := min(is_second.sum(), n - is_second.sum())) < _LEAST_STEPS:
+    smaller, changes = (
+        min(labels.sum(), n - labels.sum()),
+        speech.change_cost[1:][np.diff(is_second)],
+    )
+    # Parts that alternate all the time are more likely kinds of word than people. Parts that
+    # hardly ever do may be one person, who has moved.
+    if smaller < _LEAST_STEPS or n < _LEAST_TURN * len(changes):
         return _Split(is_second, gain, -np.inf)
     lead = steps.held_out_scores(is_second) - steps.held_out_scores(~is_second)
     distance = (lead[is_second].mean() - lead[~is_second].mean()) / 2
-    # Parts that alternate all the time are more likely kinds of word than people. Parts that
-    # hardly ever do may be one person, who has moved.
-    changes = speech.change_cost[1:][np.diff(is_second)]
     distance -= changes.sum() * n / (smaller * (n - smaller))
     return _Split(is_second, gain, distance / STEP - _BY_CHANCE / smaller - _DRIFT / len(changes))
 

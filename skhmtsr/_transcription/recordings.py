@@ -56,6 +56,11 @@ def _is_unsure(phrase: Phrase) -> bool:
     return phrase.confidence is not None and phrase.confidence < _SURE
 
 
+def pause_for(model: FittedModel, min_pause: float) -> float:
+    """Return the pause that ends a segment. A classifier needs a segment for each word."""
+    return _BETWEEN_WORDS if model.classifies and min_pause == MIN_PAUSE else min_pause
+
+
 def _for_adaptation(part: Utterance, recording: Utterance, speakers: Speakers) -> Utterance:
     """Keep a model from taking the S1 of this recording for the S1 of its training speech."""
     if isinstance(speakers, tuple) and part.speaker in speakers:
@@ -72,8 +77,7 @@ def recognise_recording(
     **options: Any,
 ) -> Hypothesis:
     """Return the words of all segments of speech, in times from the recording's start."""
-    if model.classifies and options.get("min_pause", MIN_PAUSE) == MIN_PAUSE:
-        options["min_pause"] = _BETWEEN_WORDS  # a classifier gives one word for a segment
+    options["min_pause"] = pause_for(model, options.get("min_pause", MIN_PAUSE))
     segments, (_, seconds, doubtful) = speech_in(recording, progress, **options)
     starts, voiceless = [part.start or 0.0 for part in segments], set(doubtful)
     speaker_of: dict[str | None, Any] = {}
