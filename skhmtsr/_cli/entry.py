@@ -23,6 +23,7 @@ _COMMANDS = {
     "transcribe": "Recognise the words in recordings.",
     "confirm": "Mark drafted segments as checked, so that training uses them.",
     "align": "Find where the words and phones of known transcripts lie.",
+    "find": "Find where words are spoken in untranscribed recordings.",
     "adapt": "Adapt a model to new speakers.",
     "evaluate": "Count a model's word and character errors on a corpus.",
     "score": "The same as evaluate.",
