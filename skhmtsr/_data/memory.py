@@ -13,7 +13,8 @@ import os
 import pickle
 import warnings
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -33,7 +34,7 @@ T = TypeVar("T")
 # ``_ignored_in_training``.
 _ALWAYS_IGNORED = {"memory", "n_jobs", "verbose", "_metadata_request", "_parent_callback_ctx"}
 _PLAIN = frozenset({type(None), bool, int, float, str, bytes, range})
-_LABELS = operator.attrgetter(*(field.name for field in dataclasses.fields(Utterance)[1:]))
+_FIELDS = operator.attrgetter(*(field.name for field in dataclasses.fields(Utterance)))
 
 
 class _Opaque(Exception):
@@ -45,31 +46,57 @@ class _Hasher:
 
     def __init__(self) -> None:
         self._known: dict[int, tuple[Any, str]] = {}  # holding an object keeps its id unique
+        self._arrays: dict[tuple[int, ...], tuple[Any, str]] = {}
         self._files: dict[str, str] = {}
 
     def digest(self, value: Any) -> str:
         if (known := self._known.get(id(value))) is None:
-            known = self._known[id(value)] = value, self._digest(value)
+            kind, parts = type(value), self._items(self._parts(value))
+            text = f"{kind.__module__}.{kind.__qualname__}{parts}"
+            known = self._known[id(value)] = value, hashlib.sha256(text.encode()).hexdigest()
         return known[1]
 
-    def _digest(self, value: Any) -> str:
-        kind = type(value)
-        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            digest = hashlib.sha256(f"{value.dtype.str}{value.shape}".encode())
-            digest.update(np.ascontiguousarray(value))  # type: ignore[arg-type]
-            return digest.hexdigest()
-        parts = [part if type(part) in _PLAIN else [self.digest(part)] for part in self._of(value)]
-        return hashlib.sha256(f"{kind.__module__}.{kind.__qualname__}{parts}".encode()).hexdigest()
+    def _items(self, items: Sequence[Any]) -> Any:
+        """Return plain values that stand for the items.
 
-    def _of(self, value: Any) -> Any:
-        """Return the parts that make up a value."""
-        if isinstance(value, Utterance):
-            content = self._file(os.fspath(value.data)) if is_path(value.data) else None
-            return value.data, content, *_LABELS(value)
+        Items of one type are taken together, or a corpus would cost many calls for each utterance.
+        """
+        kinds = set(map(type, items))
+        if kinds <= _PLAIN:
+            return list(items)
+        kind = kinds.pop() if len(kinds) == 1 else object
+        if issubclass(kind, np.ndarray) and not any(item.dtype.hasobject for item in items):
+            return "arrays", self._numbers(items)
+        if issubclass(kind, np.number):
+            return "scalars", self._numbers([np.array(items)])
+        if issubclass(kind, Utterance):
+            paths = [self._file(os.fspath(u.data)) for u in items if is_path(u.data)]
+            return "utterances", paths, self._columns(map(_FIELDS, items))
+        if issubclass(kind, tuple) and hasattr(kind, "_fields"):
+            return kind.__qualname__, self._columns(items)
+        if kind is tuple:
+            return "tuples", list(map(len, items)), self._items(list(chain.from_iterable(items)))
+        return [item if type(item) in _PLAIN else [self.digest(item)] for item in items]
+
+    def _columns(self, records: Any) -> list[Any]:
+        return [self._items(column) for column in zip(*records, strict=True)]
+
+    def _numbers(self, arrays: Sequence[Any]) -> str:
+        if (key := tuple(map(id, arrays))) not in self._arrays:
+            digest = hashlib.sha256(repr([(a.dtype.str, a.shape) for a in arrays]).encode())
+            for array in map(np.ascontiguousarray, arrays):
+                digest.update(array)  # type: ignore[arg-type]
+            self._arrays[key] = arrays, digest.hexdigest()
+        return self._arrays[key][1]
+
+    def _parts(self, value: Any) -> Any:
+        """Return the values that make up a value."""
         if isinstance(value, list | tuple):
             return value
-        if isinstance(value, np.ndarray):
-            return value.shape, *value.flat
+        if isinstance(value, np.ndarray) and value.dtype.hasobject:
+            return value.shape, list(value.flat)
+        if isinstance(value, np.ndarray | Utterance):
+            return (value,)
         if isinstance(value, Cache):
             return ()
         if isinstance(value, np.generic | os.PathLike | enum.Enum | str | int | float):
@@ -79,7 +106,7 @@ class _Hasher:
         if (state := _state(value)) is not None:
             return [part for name in sorted(state) for part in (name, state[name])]
         if isinstance(value, Mapping):
-            return *value, *value.values()
+            return list(value), list(value.values())
         if type(value).__eq__ is object.__eq__:
             raise _Opaque(f"{value!r:.60}")
         return (joblib.hash(value),)  # some other value, such as a date or a pandas Series

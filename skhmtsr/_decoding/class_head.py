@@ -193,8 +193,9 @@ class ClassHead(Head):
     def first_pass(
         self, model: AcousticModel, batches: Sequence[Batch], n_jobs: int | None
     ) -> list[Reference]:
-        labels, out = self.classes.tolist(), []
-        for scores, _, rejected in self._results(model, batches, n_jobs):
-            confidence = self.probabilities(scores).max(keepdims=True) * (not rejected)
-            out.append(Reference((labels[scores.argmax()],), None, confidence))
-        return out
+        results, labels = self._results(model, batches, n_jobs), self.classes.tolist()
+        scores = np.reshape([result.scores for result in results], (-1, len(labels)))
+        confidences = self.probabilities(scores).max(axis=1, keepdims=True)
+        confidences[[result.rejected for result in results]] = 0.0
+        pairs = zip(scores.argmax(axis=1).tolist(), confidences, strict=True)
+        return [Reference((labels[best],), None, confidence) for best, confidence in pairs]

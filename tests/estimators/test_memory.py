@@ -18,6 +18,7 @@ from sklearn.utils import Bunch
 import skhmtsr as s
 from skhmtsr._core import version
 from skhmtsr._data.memory import fingerprint
+from skhmtsr._decoding.supervision import Reference
 from skhmtsr._training.em import Trainer
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -395,5 +396,8 @@ def test_fingerprints_tell_look_alikes_apart():
     values = [1, 1.0, True, "1", b"1", [1], (1,), {1}, {1: 1}, [[1]], [1, 1], None, "None"]
     values += [zeros, zeros.reshape(2, 2), zeros.view(np.float32), zeros.astype(object)]
     values += [np.array(["a"]), np.array(["b"]), np.zeros((0, 2)), np.zeros((0, 3))]
+    values += [[zeros[:1], zeros], [zeros, zeros[:1]], [(1,), (2, 3)], [(1, 2), (3,)], list(zeros)]
+    values += [[Reference(("a",), language)] for language in (None, "a")]
+    values += [[s.Utterance(zeros, speaker=name), 1] for name in (1, "1", (1,), np.int8(2))]
     assert len(set(map(fingerprint, values))) == len(values)
     assert fingerprint([zeros, zeros]) == fingerprint([zeros, zeros.copy()])

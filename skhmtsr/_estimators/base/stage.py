@@ -140,7 +140,9 @@ class Stage(SpeechModel):
         self._chain()
         self.estimator_, X = fit_or_keep(self.estimator, X, y, self, sample_weight)
         utterances = self._inner.prepare(X, allow_empty=self._takes_empty)
-        self._digests = misuse.digests(utterances)
+        inner = self._inner.estimator
+        is_same = not is_fitted(self.estimator) and inner is self._root  # it has just had these
+        self._digests = inner._digests if is_same else misuse.digests(utterances)
         if is_fitted(self.estimator) and not self._classifies:
             misuse.warn_if_integers(self, y)
         if self._adapts_model and getattr(self, "per_speaker", False) and not self._fitted_starts():
