@@ -163,6 +163,10 @@ def open_store(memory: Any) -> Any:
     return memory.store_backend
 
 
+def _checksum(key: str, pickled: bytes) -> int:
+    return zlib.crc32(pickled, zlib.crc32(key.encode()))
+
+
 def _recall(memory: Any, name: str, inputs: Any, compute: Callable[[], T]) -> T:
     """Return what ``compute`` returned for the same name and inputs, or else call it."""
     if (store := open_store(memory)) is None:
@@ -181,13 +185,17 @@ def _recall(memory: Any, name: str, inputs: Any, compute: Callable[[], T]) -> T:
     entry = ["skhmtsr", name, key[:32]]  # as joblib lays them out, for its clear and reduce_size
     try:
         checksum, pickled = store.load_item(entry, verbose=0)
-        if checksum == zlib.crc32(pickled, zlib.crc32(key.encode())):
+        if checksum == _checksum(key, pickled):
             return pickle.loads(pickled)
     except Exception:  # a missing entry, or a damaged one, which may raise anything
         pass
     result = compute()
-    pickled = pickle.dumps(result, protocol=4)
-    store.dump_item(entry, (zlib.crc32(pickled, zlib.crc32(key.encode())), pickled), verbose=0)
+    try:
+        pickled = pickle.dumps(result, protocol=4)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:  # a user's own classifier
+        warnings.warn(f"memory cannot keep a result: {error}", stacklevel=2)
+    else:
+        store.dump_item(entry, (_checksum(key, pickled), pickled), verbose=0)
     return result
 
 

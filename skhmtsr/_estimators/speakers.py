@@ -17,7 +17,6 @@ from skhmtsr._core.stored import stored
 from skhmtsr._data.items import describe, feature_items
 from skhmtsr._data.memory import cached
 from skhmtsr._data.utterance import Utterance
-from skhmtsr._data.validation import holds, n_inputs, require, same, validator
 from skhmtsr._decoding.class_head import check_labels
 from skhmtsr._training.background import diagonal_mixture
 from skhmtsr._training.corpus import Corpus
@@ -199,11 +198,3 @@ class SpeakerIdentifier(ClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
         return tags
-
-
-@validator(SpeakerIdentifier)
-def _identifier(model: Any) -> None:
-    if hasattr(model, "classes_"):
-        holds(model, classes_=np.ndarray, _mixtures=Gaussians, _front_end=str | None)
-        require(model.classes_.shape == (model._mixtures.n_pdfs,), "classes_ are not the mixtures'")
-        same("n_features_in_", model.n_features_in_, "that of the pdfs", n_inputs(model._mixtures))

@@ -6,6 +6,7 @@ import numpy as np
 
 import skhmtsr._language.validation  # noqa: F401
 from skhmtsr._acoustic.emissions.background import Background
+from skhmtsr._acoustic.emissions.gaussian import Gaussians
 from skhmtsr._acoustic.emissions.mixtures import Mixtures, Scaling
 from skhmtsr._acoustic.network import Network
 from skhmtsr._acoustic.units import N_SILENT
@@ -31,6 +32,7 @@ from skhmtsr._estimators.lowresource import BackgroundGMM, PhonePosteriors
 from skhmtsr._estimators.phones import PhoneHMM
 from skhmtsr._estimators.phones.words import Files
 from skhmtsr._estimators.projection import LDAProjector
+from skhmtsr._estimators.speakers import SpeakerIdentifier
 from skhmtsr._estimators.words import ConnectedDigitDecoder, LeftRightGMMHMM
 from skhmtsr._features.validation import MAX_CONTEXT
 from skhmtsr._language.letters import Letters
@@ -159,6 +161,13 @@ def _online(adapter: Any) -> None:
 def _background(model: Any) -> None:
     holds(model, _mixture=Background, _front_end=str | None, n_features_in_=int)
     same("n_features_in_", model.n_features_in_, "that of the mixture", n_inputs(model._mixture))
+
+
+@_if_fitted(SpeakerIdentifier)
+def _identifier(model: Any) -> None:
+    holds(model, classes_=np.ndarray, _mixtures=Gaussians, _front_end=str | None)
+    require(model.classes_.shape == (model._mixtures.n_pdfs,), "classes_ are not the mixtures'")
+    same("n_features_in_", model.n_features_in_, "that of the pdfs", n_inputs(model._mixtures))
 
 
 @_if_fitted(LDAProjector)

@@ -68,6 +68,8 @@ def output(model, X):
         return [np.asarray(frames).tolist() for frames in model.transform(X)]
     if isinstance(model, s.BackgroundGMM):
         return model.score_samples(X).tolist()
+    if isinstance(model, s.SpeakerIdentifier):
+        return model.predict_log_proba(X).tolist()
     return model.decode(X), getattr(model, "history_", None)
 
 
@@ -172,6 +174,7 @@ MODELS = {
         lambda d: s.PhonePosteriors(d.words, n_iter=1, max_frames=50, keep_fitted=False),
         "",
     ),
+    s.SpeakerIdentifier: (lambda d: s.SpeakerIdentifier(2), ""),
     s.BackgroundGMM: (lambda d: s.BackgroundGMM(2, n_iter=1), ""),
 }
 

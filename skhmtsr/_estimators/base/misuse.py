@@ -89,7 +89,8 @@ def _items(y: Any) -> list[Any]:
 
 def is_splitting_missing_labels() -> bool:
     """Tell whether scikit-learn is about to split a y with missing labels, which it cannot sort."""
-    modules = "sklearn.model_selection._search", "sklearn.model_selection._validation"
+    names = "search", "search_successive_halving", "validation"
+    modules = [f"sklearn.model_selection._{name}" for name in names]
     return any(any(map(is_missing, _items(each.get("y")))) for each in callers(*modules))
 
 

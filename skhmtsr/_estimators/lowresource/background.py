@@ -137,9 +137,15 @@ class BackgroundGMM(BaseEstimator):
 
     @property
     def front_end_(self) -> str | None:
-        """The extractor and settings that made the training features, if they said."""
+        """The extractor and settings that made the training features, if known."""
         check_is_fitted(self)
         return self._front_end
+
+    @property
+    def mixture_(self) -> Any:
+        """The Gaussians in the private form that :class:`SubspaceGMM` takes."""
+        check_is_fitted(self)
+        return self._mixture
 
     @property
     def weights_(self) -> Array:

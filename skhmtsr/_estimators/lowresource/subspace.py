@@ -158,9 +158,12 @@ class SubspaceGMM(Stage):
         model, corpus = self._inner.acoustic, data.corpus(self._jobs)
         labels = [path.pdf for path in align(model, corpus, data.trellises)]
         size: Any = self.n_features_in_ + 1 if self.n_dimensions == "auto" else self.n_dimensions
-        mixture = self.background_._mixture
         emissions: Any = SubspaceMixtures.flat(
-            mixture, model.emissions.n_pdfs, size, self.n_selected, self.prior_frames
+            self.background_.mixture_,
+            model.emissions.n_pdfs,
+            size,
+            self.n_selected,
+            self.prior_frames,
         )
         selected = [frames for part in corpus.map(_with_selection, emissions) for frames in part]
         corpus = Corpus(selected, corpus.weights, self._jobs)
