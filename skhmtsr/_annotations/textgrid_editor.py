@@ -183,7 +183,8 @@ class TextGridEditor:
         if row.size is None:
             yield self._line(1, f"item [{number}]:")
             labels = "class", "name", "xmin", "xmax", "intervals: size"
-            values = '"IntervalTier"', quoted(tier.name), *self.extent, str(len(row.intervals))
+            values: list[str | float] = ['"IntervalTier"', quoted(tier.name), *self.extent]
+            values.append(str(len(row.intervals)))
             yield from (self._line(2, *pair) for pair in zip(labels, values, strict=True))
             yield from self._interval_lines(row)
             return

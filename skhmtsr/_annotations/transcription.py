@@ -205,7 +205,8 @@ def each_recording(
     names: Mapping[str, str] | None = None,
 ) -> Iterator[Transcription]:
     """Yield each recording as soon as its last result has come. ``names`` are by path."""
-    left, parts = Counter(os.fspath(u.data) for u in utterances), defaultdict(list)
+    left = Counter(os.fspath(utterance.data) for utterance in utterances)
+    parts: dict[str, list[Any]] = defaultdict(list)
     for utterance, result in zip(utterances, results, strict=True):
         path = os.fspath(utterance.data)
         parts[path] += [(utterance, result)] * (result is not None)

@@ -46,7 +46,7 @@ def pairing(name: str) -> Callable[[Annotation], Pair | None]:
 
 def _untranscribed(name: str, options: argparse.Namespace) -> tuple[list[Item], bool]:
     """Return an input's empty and unchecked segments, and whether it holds nothing else."""
-    items, is_all, pair = [], True, pairing(name)
+    items, is_all, pair = list[Item](), True, pairing(name)
     for path, recording in annotation_files(name) if options.tier or is_editable(name) else ():
         try:
             marked = MarkedRecording(

@@ -184,7 +184,7 @@ class EafEditor:
         numbered = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
         tier.name = next(name for name in numbered if name not in names)
         own = {"TIER_ID": tier.name, "LINGUISTIC_TYPE_REF": tier.kind, "PARTICIPANT": tier.speaker}
-        own["PARENT_REF"] = tier.parent and self._rows[tier.parent].attributes.get("TIER_ID")
+        own["PARENT_REF"] = self._rows[tier.parent].attributes.get("TIER_ID") if tier.parent else ""
         attributes = {name: value for name, value in (attributes | own).items() if value}
         element = self._add_to_root("TIER", attributes)
         self._rows[tier] = _Row(element, attributes, self._constraint(tier))
