@@ -278,6 +278,11 @@ class MFCCExtractor(_Extractor):
     ----------
     {shared}
 
+    Notes
+    -----
+    Frames lie wholly inside the recording, and a recording shorter than one frame is padded. The
+    dither is a fixed sequence, which makes digital silence look like a quiet room.
+
     Examples
     --------
     >>> import numpy as np

@@ -66,6 +66,13 @@ class CepstralNormalizer(FeatureTransformer):
     n_features_in_ : int
         Features per frame seen in ``fit``.
 
+    Notes
+    -----
+    A speaker with n frames and the mean m gets the estimate μ + (m - μ) n / (n + r), where μ is the
+    training mean. ``fit`` learns r as the variance due to what is said over that between speakers.
+    Variances are shrunk likewise. Only frames near the peak energy count, and the energy is the
+    first column, so use ``method="plain"`` for features that have none.
+
     Examples
     --------
     >>> import numpy as np

@@ -56,6 +56,12 @@ class MAPAdapter(Adapter, IncrementalStage):
         adapted; the rest of it is private.
     skipped_ : list of (str, str)
         The utterances that could not be used, with the reasons.
+
+    Notes
+    -----
+    A component that takes n frames with the mean x moves to (``tau`` mean + n x) / (``tau`` + n).
+    Variances, weights and transitions likewise add ``tau`` frames that the prior would emit.
+    Without ``y``, each frame is weighed by its word's confidence.
     """
 
     estimator: Any

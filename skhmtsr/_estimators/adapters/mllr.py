@@ -83,6 +83,14 @@ class MLLRAdapter(FeatureAdapter):
         ``bias`` map a frame x to ``matrix @ x + bias``.
     skipped_ : list of (str, str)
         The utterances that could not be used, with the reasons.
+
+    Notes
+    -----
+    Means move to A mean + b. Components are grouped in a regression tree that first parts silence
+    from speech. A class with ``min_frames`` has its own transform, drawn towards its parent's, and
+    any other uses its nearest ancestor's. If the root has too few frames, the transform becomes
+    diagonal, and then a bias. The constrained form (fMLLR) transforms the features instead, and its
+    scores include log det A.
     """
 
     estimator: Any

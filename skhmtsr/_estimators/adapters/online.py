@@ -68,6 +68,15 @@ class OnlineAdapter(IncrementalStage):
         The number of frames that have moved each mean.
     skipped_ : list of (str, str)
         The utterances of the last call that could not be used, with the reasons.
+
+    Notes
+    -----
+    Each frame x moves the mean of its state that is nearest by city-block distance to (1 - a) mean
+    + a x. The Bayesian rate is a = 1 / (n + ``prior_ratio``), with n counted for each mean. The
+    paper's ratio is 1; a higher one lets a wrong hypothesis do less harm. The first utterances wait
+    until the stream has held ``min_words`` different words, and beyond 100 only those with a new
+    word are kept. With a monophone seed, a phone's edge states are copied for each neighbour that
+    it has in the lexicon, and adapt separately.
     """
 
     estimator: Any

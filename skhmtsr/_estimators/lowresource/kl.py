@@ -72,6 +72,16 @@ class KLHMM(Stage):
         The fitted estimator, with any trees. Its search settings are the ones in use.
     history_, skipped_
         As in :class:`LeftRightGMMHMM`, with scores in place of log-likelihoods.
+
+    Notes
+    -----
+    The best distribution for a state is the normalised geometric mean g of its frames under the
+    forward divergence, and their arithmetic mean a under the reverse one. Under the symmetric one
+    it is a / W(c a / g), with Lambert's W and the c that makes it sum to 1. Among equal states the
+    best path is arbitrary, so the first passes after the flat start sum over paths, under the
+    reverse cost. A tree splits by the summed divergence. ``TriphoneClusterer(phones, "backoff",
+    cross_word=False)`` gives the baseline of Imseng et al. Scores are costs and not likelihoods: if
+    insertions outnumber deletions, lower ``scale``.
     """
 
     estimator: Any

@@ -76,6 +76,18 @@ class SubspaceGMM(Stage):
         The background model, given or trained.
     history_, skipped_
         As in :class:`LeftRightGMMHMM`.
+
+    Notes
+    -----
+    The model is that of Povey et al., without a speaker subspace. A state has sub-states, each with
+    a weight and a vector v. Gaussian i has the mean M_i v, a weight proportional to exp(w_i · v),
+    and a covariance that all states share. Only the ``n_selected`` Gaussians that score best in the
+    background model are summed.
+
+    Vectors and weight projections take Newton steps, while mean projections and covariances have
+    closed forms. Vectors and mean projections take turns, so no update lowers the objective. No
+    covariance is narrower than a third of the features' variances, because narrower ones fit only
+    the training speakers.
     """
 
     estimator: Any

@@ -150,6 +150,13 @@ class PhoneHMM(TrainedFromScratch):
         For each language (None if there is one lexicon), the name of each phone's model.
     history_, n_iter_, converged_, skipped_, n_features_in_
         As in :class:`LeftRightGMMHMM`.
+
+    Notes
+    -----
+    When languages share phones by distance, the distance is the log-likelihood per frame that two
+    phones lose under each other's flat-start models, averaged. A phone that is spoken in only one
+    or two words has no firm boundaries, so share by symbol for tiny vocabularies. Decoding costs a
+    search for each language.
     """
 
     lexicon: Any = None

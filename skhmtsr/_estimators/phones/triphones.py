@@ -115,6 +115,23 @@ class TriphoneClusterer(Stage):
         Similarity: the groups of phones whose triphones may merge.
     history_, skipped_
         As in :class:`LeftRightGMMHMM`.
+
+    Notes
+    -----
+    A tree's node with N frames of D features and the diagonal covariance S has the log-likelihood
+    -N (log((2π)^D det S) + D) / 2. The default ``min_gain`` is a state's description length, D
+    times the logarithm of the number of training frames. An unseen triphone gets the leaves that
+    its answers lead to, and a pause counts as silence in a context.
+
+    Tying by similarity is Imperl's algorithm, and ties whole triphones within and across languages.
+    Each language's phone loop recognises a sample of the speech. Houtgast's similarity of two
+    phones is the overlap of their confusions, from 0 to 1. Phones of different languages that reach
+    ``phone_threshold`` form a poly-phoneme. Two triphones' similarity is the mean of those of their
+    left, centre and right phones under ``weights``. Frequent triphones whose centres share a
+    poly-phoneme are joined by average linkage down to ``threshold``, which here runs from 0 to 1
+    and in the paper counts frames. A rare or unseen triphone joins the cluster most like it, or
+    else uses its centre phone's model, so give the triphones about as many components as the
+    monophones have.
     """
 
     estimator: Any

@@ -94,6 +94,15 @@ class LanguageTransfer(Stage):
         The recogniser for the new language before any adaptation, behind the source's front end.
     skipped_ : list of (str, str)
         The utterances that could not be used, with the reasons.
+
+    Notes
+    -----
+    Articulatory features are the IPA chart's place, opening, voicing and marks, under a weighted
+    city-block distance in which voicing alone costs 1. A phone with nothing within 4, such as a
+    click for an English source, is an error. An interpolated state with n frames of the new
+    language gives the source the weight 300 / (300 + n). Keeping the source's densities is what
+    gains; better first alignments alone do not. A speaker-adaptive source leaves its transforms
+    behind.
     """
 
     estimator: Any

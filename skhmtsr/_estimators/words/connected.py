@@ -94,6 +94,13 @@ class ConnectedDigitDecoder(WordModel):
         The vocabulary.
     history_, n_iter_, converged_, skipped_, n_features_in_
         As in :class:`LeftRightGMMHMM`.
+
+    Notes
+    -----
+    Silence has three states, with jumps from the first to the last and back. The short pause is one
+    state that shares the middle one's density. Level building finds the best strings of one word
+    that end at each frame, then of two, and so on, so its time grows with the square of the length.
+    Without durations or a beam, both searches are exact.
     """
 
     n_states: int | Mapping[str, int] = 10

@@ -92,6 +92,12 @@ class LeftRightGMMHMM(WordModel):
     n_features_in_ : int
         Features per frame.
 
+    Notes
+    -----
+    Variances are floored at a share of each feature's variance within a state, so scaling or
+    shifting a feature changes no prediction. ``predict_proba`` is the softmax of 0.04 times the
+    log-likelihoods, since frames are far from independent, and labels count as equally likely.
+
     Examples
     --------
     >>> import numpy as np
@@ -255,6 +261,18 @@ class DurationHMM(LeftRightGMMHMM):
     ----------
     classes_, history_, n_iter_, converged_, skipped_, n_features_in_
         As in :class:`LeftRightGMMHMM`.
+
+    Notes
+    -----
+    Alignments give each state's stays a mean m and a variance v. The Gamma density has shape m²/v
+    and rate m/v, and the table is the histogram smoothed by that density. No length is impossible,
+    and silence has no duration model.
+
+    Each stay of d frames adds ``duration_weight`` times log p(d) to a path. Burshtein's search pays
+    this frame by frame, so that paths compare fairly in mid-stay. Before the likeliest length M,
+    staying is free and leaving costs log p(d). From M on, staying costs log p(d + 1) - log p(d) and
+    leaving costs log p(M). That search keeps one path per state and can lose the best, while the
+    exact search keeps one for each length of stay.
     """
 
     duration: str = "gamma"
