@@ -11,7 +11,7 @@ from skhmtsr._cli.console import Console
 from skhmtsr._cli.inputs import Inputs, Item, read_inputs
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._transcription.recordings import LONGEST_CLIP, lasts_over
-from skhmtsr._transcription.speech import portions, speech_in
+from skhmtsr._transcription.speech import segment_batches, speech_in
 
 
 def _holds(outer: str, inner: str) -> bool:
@@ -47,7 +47,7 @@ def untranscribed(options: argparse.Namespace, corpus: Inputs, console: Console)
                 try:
                     # The stretches of one recording share its name, and with it a speaker.
                     segments = speech_in(replace(audio, id=audio.data), progress)[0]
-                    by_voice = portions(audio, segments, "Grouping voices", progress)
+                    by_voice = segment_batches(audio, segments, "Grouping voices", progress)
                     clips += chain.from_iterable(by_voice) if is_whole else segments
                 except (ValueError, OSError) as error:
                     console.warning(f"left out: {error}")

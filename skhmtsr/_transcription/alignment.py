@@ -24,7 +24,7 @@ from skhmtsr._language.ngram import NGramModel
 from skhmtsr._language.spelling import describe_missing, folded
 from skhmtsr._transcription.anchors import find_anchors
 from skhmtsr._transcription.placing import place_all
-from skhmtsr._transcription.speech import Progress, portions, speech_in
+from skhmtsr._transcription.speech import Progress, segment_batches, speech_in
 from skhmtsr._transcription.speech_frames import SpeechFrames
 
 _SENTENCE = 8  # words: a segment may start anywhere in the text
@@ -106,15 +106,15 @@ def _phrases(
 
 def _recognise(
     model: FittedModel,
-    portion: list[Utterance],
+    segments: list[Utterance],
     frames: SpeechFrames,
     offset: float,
 ) -> list[Segment]:
-    """Add a portion's frames, and return its words, with frames for times."""
-    batches = model.adapt(model.prepare(portion))
+    """Add some segments' frames, and return their words, with frames for times."""
+    batches = model.adapt(model.prepare(segments))
     hypotheses = model.search(batches, n_best=0)
     first = len(frames.spans)
-    frames.extend(batches, [((u.start or 0) - offset, (u.end or 0) - offset) for u in portion])
+    frames.extend(batches, [((u.start or 0) - offset, (u.end or 0) - offset) for u in segments])
     return [
         Segment(word.label, base + word.start * frames.rate, base + word.end * frames.rate)
         for base, hypothesis in zip(frames.bounds[first:], hypotheses, strict=False)
@@ -142,8 +142,8 @@ def align_recording(
     recogniser = _biased(model, sayable, language) if known else model
     with tempfile.TemporaryFile() as file:
         frames, recognised = SpeechFrames(file), list[Segment]()
-        for portion in portions(recording, segments, "Finding the text", progress):
-            recognised += _recognise(recogniser, portion, frames, recording.start or 0.0)
+        for batch in segment_batches(recording, segments, "Finding the text", progress):
+            recognised += _recognise(recogniser, batch, frames, recording.start or 0.0)
         cuts = [*_cuts(recognised, sayable, frames.rate), (len(frames), len(known))]
         windows = [(a, b, known[i:j]) for (a, i), (b, j) in itertools.pairwise(cuts)]
         with progress("Placing words", len(frames) / frames.rate) as advance:

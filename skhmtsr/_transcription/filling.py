@@ -30,7 +30,13 @@ from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths, nam
 from skhmtsr._transcription.marked import MarkedRecording
 from skhmtsr._transcription.recordings import _BETWEEN_WORDS
 from skhmtsr._transcription.speakers import Speakers, parse_speakers, split_by_speaker
-from skhmtsr._transcription.speech import Progress, length, portions, speech_in, terminal_progress
+from skhmtsr._transcription.speech import (
+    Progress,
+    length,
+    segment_batches,
+    speech_in,
+    terminal_progress,
+)
 
 LONGEST_UNCUT = 60.0  # seconds
 
@@ -109,7 +115,7 @@ def _recognise(
         )
     parts.sort(key=lambda pair: pair[0].start or 0.0)
     is_named = any(speaker is not None for _, speaker in segments)
-    batches = portions(
+    batches = segment_batches(
         marked.recording, [part for part, _ in parts], "Recognising", progress, is_named
     )
     hypotheses = [hypothesis for batch in batches for hypothesis in model.decode(batch)]

@@ -21,7 +21,7 @@ from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._transcription.recordings import LONGEST_CLIP, with_rate
 from skhmtsr._transcription.speech import (
     Progress,
-    portions,
+    segment_batches,
     speech_in,
     terminal_progress,
 )
@@ -176,8 +176,8 @@ class KeywordSearch:
     def in_recording(self, recording: Utterance, progress: Progress) -> list[Match]:
         """Search the segments of speech in a recording, some minutes at a time."""
         (segments, speech), matches = speech_in(recording, progress), list[Match]()
-        for portion in portions(recording, segments, "Searching", progress):
-            matches += (m for own in self._in_frames(self.model.prepare(portion)) for m in own)
+        for batch in segment_batches(recording, segments, "Searching", progress):
+            matches += (m for own in self._in_frames(self.model.prepare(batch)) for m in own)
         return self._finished(matches, recording.start or 0.0, speech.duration)
 
     def in_audio(self, items: Sequence[Utterance]) -> Iterator[tuple[int, list[Match]]]:

@@ -24,7 +24,7 @@ from skhmtsr._transcription.speakers import Speakers, check_speakers, split_by_s
 from skhmtsr._transcription.speech import (
     Progress,
     length,
-    portions,
+    segment_batches,
     speech_in,
     terminal_progress,
 )
@@ -87,8 +87,8 @@ def recognise_recording(
         speaker_of = {part.id: part.speaker for part in turns}
         segments = [_for_adaptation(part, recording, speakers) for part in turns]
     phrases, score, languages = list[Phrase](), 0.0, Counter[str | None]()
-    for portion in portions(recording, segments, "Recognising", progress, bool(speaker_of)):
-        for part, hypothesis in zip(portion, model.decode(portion), strict=True):
+    for batch in segment_batches(recording, segments, "Recognising", progress, bool(speaker_of)):
+        for part, hypothesis in zip(batch, model.decode(batch), strict=True):
             start, end = ((time or 0) - (recording.start or 0) for time in (part.start, part.end))
             speaker = speaker_of.get(part.id, recording.speaker)
             parts = phrases_in(hypothesis, replace(part, start=start, end=end, speaker=speaker))

@@ -1,4 +1,4 @@
-"""Hand a recording's speech to a model in portions of bounded size."""
+"""Hand a recording's speech to a model in batches of bounded size."""
 
 import contextlib
 import itertools
@@ -15,7 +15,7 @@ from skhmtsr._features.activity import Advance, Speech, cut, find_speech, name_o
 from skhmtsr._transcription.voices import by_voice
 
 # Enough to adapt to a few speakers, and to fill an encoder's windows.
-_PORTION_SECONDS = 480
+_BATCH_SECONDS = 480
 
 Progress = Callable[[str, float], AbstractContextManager[Advance]]  # takes a title and seconds
 
@@ -46,7 +46,7 @@ def speech_in(
     return cut(recording, speech.spans, name_of(recording) or "recording"), speech
 
 
-def portions(
+def segment_batches(
     recording: Utterance,
     segments: list[Utterance],
     title: str,
@@ -61,10 +61,10 @@ def portions(
         return
     has_speakers |= recording.speaker is not None
     ends = np.cumsum([length(part) for part in segments])
-    n = math.ceil(ends[-1] / _PORTION_SECONDS)
+    n = math.ceil(ends[-1] / _BATCH_SECONDS)
     cuts = [0, *np.searchsorted(ends, ends[-1] * np.arange(1, n) / n), len(segments)]
     with progress(title, ends[-1]) as advance:
         for first, last in itertools.pairwise(cuts):
-            if portion := segments[first:last]:
-                yield portion if has_speakers else by_voice(portion)
-                advance(sum(map(length, portion)))
+            if batch := segments[first:last]:
+                yield batch if has_speakers else by_voice(batch)
+                advance(sum(map(length, batch)))

@@ -27,7 +27,7 @@ class SpeechFrames:
         return self._batches[number].ready().model
 
     def extend(self, batches: list[Batch], spans: list[tuple[float, float]]) -> None:
-        """Add the segments of one portion, which lie at these times."""
+        """Add the segments of one batch, which lie at these times."""
         placed = {}
         for batch in batches:
             for i, utterance in zip(batch.positions, batch.utterances, strict=True):

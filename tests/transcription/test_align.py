@@ -47,7 +47,7 @@ def test_skipped_speech_and_unsaid_text_are_passed_over(model, talk):
 @pytest.mark.filterwarnings("ignore:Passed over")
 @pytest.mark.parametrize("anchors", [True, False])
 def test_the_size_of_a_search_does_not_matter(models, talk, monkeypatch, anchors):
-    monkeypatch.setattr(speech, "_PORTION_SECONDS", 20)
+    monkeypatch.setattr(speech, "_BATCH_SECONDS", 20)
     monkeypatch.setattr(placing, "_MOST_FRAMES", 1200)
     if not anchors:
         monkeypatch.setattr(alignment, "find_anchors", lambda *_: [])

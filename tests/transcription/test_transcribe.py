@@ -29,9 +29,9 @@ def test_a_part_keeps_the_times_of_the_whole(models, talk):
     assert found.words[0].start == pytest.approx(talk.words[5][0][1], abs=0.1)
 
 
-def test_the_model_sees_bounded_portions_of_one_speaker(models, talk, monkeypatch):
+def test_the_model_sees_bounded_batches_of_one_speaker(models, talk, monkeypatch):
     calls, extractor = [], sk.MFCCExtractor.transform
-    monkeypatch.setattr(speech, "_PORTION_SECONDS", 15)
+    monkeypatch.setattr(speech, "_BATCH_SECONDS", 15)
     monkeypatch.setattr(
         sk.MFCCExtractor, "transform", lambda self, X: calls.append(X) or extractor(self, X)
     )
