@@ -340,13 +340,14 @@ def top_blocks(
     encoder: PretrainedEncoder, first: int, last: int
 ) -> tuple[list[dict[str, Array]], int]:
     """Return copies of Whisper's blocks ``first`` to ``last``, counted from 1, and its heads."""
-    return encoder._top_blocks(first, last)
+    return encoder._top_blocks(first, last)  # noqa: SLF001 (kept off the public surface)
 
 
 def portable(encoder: PretrainedEncoder, with_weights: bool = False) -> PretrainedEncoder:
     """Return a fitted copy without paths or voices, perhaps with its layers and their licence."""
     twin = copy.copy(encoder)
-    return (twin if hasattr(twin, "fingerprint_") else twin.fit())._make_portable(with_weights)
+    fitted = twin if hasattr(twin, "fingerprint_") else twin.fit()
+    return fitted._make_portable(with_weights)  # noqa: SLF001 (kept off the public surface)
 
 
 def is_encoded(front_end: str | None) -> bool:
