@@ -34,7 +34,7 @@ T = TypeVar("T")
 # ``_ignored_in_training``.
 _ALWAYS_IGNORED = {"memory", "n_jobs", "verbose", "_metadata_request", "_parent_callback_ctx"}
 _PLAIN = frozenset({type(None), bool, int, float, str, bytes, range})
-_FIELDS = operator.attrgetter(*(field.name for field in dataclasses.fields(Utterance)))
+_FIELDS = tuple(field.name for field in dataclasses.fields(Utterance))
 
 
 class _Opaque(Exception):
@@ -71,15 +71,16 @@ class _Hasher:
             return "scalars", self._numbers([np.array(items)])
         if issubclass(kind, Utterance):
             paths = [self._file(os.fspath(u.data)) for u in items if is_path(u.data)]
-            return "utterances", paths, self._columns(map(_FIELDS, items))
+            return "utterances", paths, self._columns(items, _FIELDS)
         if issubclass(kind, tuple) and hasattr(kind, "_fields"):
-            return kind.__qualname__, self._columns(items)
+            return kind.__qualname__, self._columns(items, kind._fields)
         if kind is tuple:
             return "tuples", list(map(len, items)), self._items(list(chain.from_iterable(items)))
         return [item if type(item) in _PLAIN else [self.digest(item)] for item in items]
 
-    def _columns(self, records: Any) -> list[Any]:
-        return [self._items(column) for column in zip(*records, strict=True)]
+    def _columns(self, records: Sequence[Any], names: Sequence[str]) -> list[Any]:
+        # zip(*records) would make an iterator for each, and so set off the garbage collector.
+        return [self._items(list(map(operator.attrgetter(name), records))) for name in names]
 
     def _numbers(self, arrays: Sequence[Any]) -> str:
         if (key := tuple(map(id, arrays))) not in self._arrays:
