@@ -4,7 +4,7 @@ import argparse
 import os
 
 from skhmtsr._cli.console import Console
-from skhmtsr._cli.info import WHAT_REMAINS, encoder_of, holdings, needs
+from skhmtsr._cli.info import encoder_of, holdings, needs, what_remains
 from skhmtsr._cli.outputs import guard_output
 from skhmtsr._data.model_file import load
 from skhmtsr._estimators.base.fitted import unwrap
@@ -42,7 +42,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
         console.note("This model uses no encoder, so --with-encoder adds nothing.")
     print(f"Wrote {output}")
     print(f"Left out: {'; '.join(holdings(private_material(model))) or 'nothing'}.")
-    print(f"Still in it: {WHAT_REMAINS[copy.has_phones]}")
+    print(f"Still in it: {what_remains(copy)}")
     print(f"It needs: {needs(copy)}")
     print(
         "It can transcribe, align and be adapted, but it cannot be trained further: for that, keep "

@@ -16,12 +16,16 @@ from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._estimators.export import PrivateMaterial, private_material
 from skhmtsr._features.encoder import PretrainedEncoder
 
-WHAT_REMAINS = {  # by whether the model has phones
+_WHAT_REMAINS = {  # by whether the model has phones
     True: "the sounds that it learned, its vocabulary with word counts, the n-gram statistics of "
     "word pairs, and any lexicon, language model or grammar that it was given. Names that were "
     "spoken are in the vocabulary, and runs of rare words can be pieced together from the pairs.",
     False: "its vocabulary, the sound of each word, and any grammar that it was given.",
 }
+_CONTEXT = (
+    " For its encoder, it holds averages over 30 seconds of the training speech, in no order and "
+    "with no audio."
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +37,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def encoder_of(model: FittedModel) -> Any:
     """Return a model's pretrained encoder, or None."""
     return model.extractor if isinstance(model.extractor, PretrainedEncoder) else None
+
+
+def what_remains(model: FittedModel) -> str:
+    """Return what even an exported model tells about its corpus."""
+    context = getattr(model.extractor, "context_", None)
+    return _WHAT_REMAINS[model.has_phones] + _CONTEXT * bool(context and context.is_speech)
 
 
 def needs(model: FittedModel) -> str:
@@ -93,7 +103,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
         "Private": "; ".join(private) + ". 'skhmtsr export' writes a copy without these."
         if private
         else "no training sentence, speaker name, path or audio.",
-        "It also holds": WHAT_REMAINS[model.has_phones],
+        "It also holds": what_remains(model),
     }
     if any(hasattr(stage, "adapt_unseen") for stage in model.stages[:1]):
         lines["Model"] += "; adapted"

@@ -82,7 +82,7 @@ def take_options(options: argparse.Namespace, console: Console) -> HeldOutResult
         if name in (*_SETTINGS, *_FILES) and getattr(options, name) in _UNSET
     }
     # A file is read again, since it may have been corrected. If it is gone, the model's copy does.
-    options.inherited = _held_by(model)
+    options.inherited, options.earlier_extractor = _held_by(model), model.extractor
     for name in [name for name in taken if name in _FILES]:
         paths = taken[name] if isinstance(taken[name], list) else [taken[name]]
         if gone := next((path for path in paths if not os.path.exists(path)), None):

@@ -184,6 +184,8 @@ class _Training:
 
         name, extractor = recipe.model.steps[0]
         cache.attach(extractor, options, console)
+        if options.like:
+            cache.keep_context(extractor, options.earlier_extractor)
         extractor.fit([item.audio for item in items])
         items, X = self._features(extractor, items)
         y, size = _texts(items), _describe(items, X, extractor)

@@ -157,7 +157,8 @@ def export(model: Any, path: PathLike, *, with_encoder: bool = False) -> None:
     The copy has no training sentence, speaker name, voice, path or audio. It keeps the acoustic
     parameters, the vocabulary with its counts, the probabilities of word pairs, and any lexicon,
     language model or grammar that was given. Runs of rare words can be pieced together from the
-    pairs. The copy can be adapted, but its word pairs cannot learn from further ``text``.
+    pairs. A Whisper encoder keeps its ``context_``: averages over 30 seconds of the speech, in no
+    order. The copy can be adapted, but its word pairs cannot learn from further ``text``.
 
     Parameters
     ----------

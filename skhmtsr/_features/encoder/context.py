@@ -1,19 +1,15 @@
 """The summary of a window of speech that a short clip attends to, in place of neighbours."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from skhmtsr._audio.files import is_path, resample
 from skhmtsr._core.jit import Array
 from skhmtsr._core.stored import stored
-from skhmtsr._data.utterance import Utterance
-from skhmtsr._data.waveforms import duration, waveform
 
 N_CENTRES = 64
 _ITERATIONS = 10
-_EXCERPT_SECONDS, _N_EXCERPTS = 3.0, 20
 _EMPTY = 1e-9  # the share of a centre that has no members
 
 
@@ -34,42 +30,6 @@ class AttentionContext:
 
     def __sklearn_clone__(self) -> "AttentionContext":
         return self
-
-
-def _excerpts(recording: Utterance, index: int, bare_rate: int | None, rate: int) -> list[Array]:
-    """Return the louder half of some excerpts from all over a recording, or all of a short one."""
-
-    def read(part: Utterance) -> Array:
-        return resample(*waveform(part, index, bare_rate), rate)
-
-    seconds = duration(recording, index, bare_rate)
-    if seconds <= _N_EXCERPTS * _EXCERPT_SECONDS / 2:
-        return [read(recording)]
-    n = min(_N_EXCERPTS, int(seconds / _EXCERPT_SECONDS))
-    starts = (np.arange(n) + 0.5) * seconds / n - _EXCERPT_SECONDS / 2
-    parts = [read(replace(recording, start=s, end=s + _EXCERPT_SECONDS)) for s in starts.tolist()]
-    loudest = np.argsort([-np.abs(part).sum() for part in parts], kind="stable")
-    return [parts[i] for i in sorted(loudest[: _N_EXCERPTS // 2])]
-
-
-def first_speech(
-    utterances: Sequence[Utterance], bare_rate: int | None, rate: int
-) -> Iterator[Array]:
-    """Yield audio from the utterances in order, taking a segment's whole recording in its place.
-
-    The start of this stays the same when more segments are annotated, or recordings are appended.
-    """
-    recordings = set()
-    for index, utterance in enumerate(utterances):
-        data, is_segment = utterance.data, (utterance.start, utterance.end) != (None, None)
-        source = (data if is_path(data) else id(data)), utterance.channel
-        if is_segment and source in recordings:
-            continue
-        recordings.add(source)
-        try:
-            yield from _excerpts(replace(utterance, start=None, end=None), index, bare_rate, rate)
-        except (ValueError, OSError):  # reported by ``transform``, which needs all of the audio
-            continue
 
 
 def _cluster_members(points: Array) -> Array:

@@ -15,7 +15,8 @@ from skhmtsr._data.items import by_speaker
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import waveform
 from skhmtsr._features.encoder.cache import DiskCache, MemoryCache, window_key
-from skhmtsr._features.encoder.context import N_CENTRES, AttentionContext, first_speech
+from skhmtsr._features.encoder.context import N_CENTRES, AttentionContext
+from skhmtsr._features.encoder.context_speech import context_speech
 from skhmtsr._features.encoder.networks import EncoderNetwork
 from skhmtsr._features.encoder.totals import add_to_total, counting_time
 from skhmtsr._features.encoder.whisper import Whisper
@@ -67,14 +68,8 @@ class Caches:
 def make_context(
     network: Whisper, utterances: Sequence[Utterance], bare_rate: int | None, caches: Caches
 ) -> AttentionContext:
-    """Summarise a window of the first speech, or of silence if there is too little to fill one."""
-    clips, room = [], network.window
-    for samples in first_speech(utterances, bare_rate, network.rate):
-        if n_frames := min(len(samples) // network.hop, room):
-            clips.append(samples[: n_frames * network.hop])
-        if not (room := room - n_frames):
-            break
-    clips = [] if room else clips
+    """Summarise a window of speech, or of silence if there is too little to fill one."""
+    clips = context_speech(network, utterances, bare_rate, caches.disk)
     key = window_key(f"context of {network.description} on {network.device}", clips)
     kept = caches.get(key)
     centres = network.context_of(clips) if kept is None else kept

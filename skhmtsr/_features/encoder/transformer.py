@@ -76,8 +76,9 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
     context : "speech", "silence" or another encoder's ``context_``, default="speech"
         What a short clip attends to in place of the rest of Whisper's 30-second window. "speech"
         is a summary of the first 30 seconds in X, where a segment stands for its whole recording;
-        with less audio it is "silence", which makes more errors. Cached speech is reused as long
-        as the context stays the same. Other networks need none.
+        with less audio it is "silence", which makes more errors. If ``cache_dir`` knows of an
+        earlier ``fit`` whose 30 seconds are all in X, those are taken again, so that its encoded
+        speech stays valid. Other networks need no context.
 
     Attributes
     ----------

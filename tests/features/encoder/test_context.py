@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import soundfile
 from sklearn.base import clone
 
 import skhmtsr
@@ -52,6 +53,23 @@ def test_it_stays_the_same_as_segments_are_annotated_and_speech_is_appended(tiny
     assert np.array_equal(centres(segments[1:]), centres([*segments, *X]))
     assert np.array_equal(centres(X[:8]), centres(["missing.wav", *X, *segments]))
     assert not np.array_equal(centres(X), centres(segments))
+
+
+@pytest.mark.parametrize("in_files", [False, True])
+def test_with_a_cache_new_speech_may_come_anywhere(tiny, tmp_path, calls, in_files):
+    X = clips(12, seconds=4)
+    if in_files:
+        X = [tmp_path / f"{i}.wav" for i in range(12)]
+        for i, path in enumerate(X):
+            soundfile.write(path, noise(4, i), RATE)
+    encoder = PretrainedEncoder(tiny, cache_size=0, cache_dir=tmp_path / "cache", n_jobs=1)
+    first, calls[:] = clone(encoder).fit_transform(X[2:]), []
+    assert same(clone(encoder).fit_transform(X[::-1])[-3::-1], first)
+    assert len(calls) == 2
+    # A recording that has left the corpus leaves the context too.
+    rest = [*X[:2], *X[3:]]
+    alone = PretrainedEncoder(tiny, cache_size=0).fit(rest)
+    assert np.array_equal(clone(encoder).fit(rest).context_.centres, alone.context_.centres)
 
 
 def test_it_is_kept_on_disk(tiny, tmp_path, monkeypatch):
