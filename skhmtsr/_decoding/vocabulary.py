@@ -12,6 +12,7 @@ import numpy as np
 from skhmtsr._core.jit import ints
 from skhmtsr._core.stored import Cache
 from skhmtsr._language.automaton import WordAutomaton
+from skhmtsr._language.base import automaton_of
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.sources import Sources
 from skhmtsr._language.spelling import Speller, describe_missing, is_filler
@@ -70,9 +71,9 @@ class Vocabulary:
 
     def pronunciations(self, word: str) -> Word:
         """Return a word's pronunciations as units; none if it is unknown and cannot be spelt."""
-        found = self.speller.find(word)
+        entry = self.speller.find(word)
         try:
-            variants = self._spelt(word) if found is None else self.lexicon[found]
+            variants = self._spelt(word) if entry is None else self.lexicon[entry]
             return list(dict.fromkeys(tuple(self.unit_of[p] for p in v) for v in variants))
         except KeyError as error:
             raise ValueError(
@@ -85,12 +86,12 @@ class Vocabulary:
 
     def log_probabilities(self, word: str) -> list[float] | None:
         """Return the weights of a word's pronunciations, if the lexicon gives any."""
-        found = self.speller.find(word)
-        given = getattr(self.lexicon, "_probabilities", {}).get(found)
-        if found is None or given is None:
+        entry = self.speller.find(word)
+        given = getattr(self.lexicon, "_probabilities", {}).get(entry)
+        if entry is None or given is None:
             return None
         best: dict[Any, float] = {}
-        for phones, p in zip(self.lexicon[found], given, strict=True):
+        for phones, p in zip(self.lexicon[entry], given, strict=True):
             units = tuple(self.unit_of[phone] for phone in phones)
             best[units] = max(p, best.get(units, 0.0))
         return np.log(np.maximum(list(best.values()), _LEAST_PROBABILITY)).tolist()
@@ -102,13 +103,15 @@ class Vocabulary:
 
     def counts(self, words: Sequence[str]) -> list[int]:
         """Return how often each word was spoken in training."""
-        seen = Counter(self.speller.find(word) for said in self.transcripts for word in said)
+        seen = Counter(
+            self.speller.find(word) for sentence in self.transcripts for word in sentence
+        )
         return [seen[self.speller.find(word)] for word in words]
 
     def automaton(self, least: int, most: int | None) -> WordAutomaton:
         """Return what may be said, in ``least`` to ``most`` words."""
         model = self.language_model()
-        automaton = model._automaton()
+        automaton = automaton_of(model)
         unlisted = (word for word in automaton.words if self.speller.find(word) is None)
         missing = Counter(word for word in unlisted if not self._spelt(word))
         if missing:

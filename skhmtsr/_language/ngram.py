@@ -65,7 +65,7 @@ class NGramModel(Immutable):
     def _from_levels(cls, tokens: tuple[str, ...], levels: list[Level]) -> Self:
         grams, log_p, backoff = map(list, zip(*completed(levels, len(tokens)), strict=True))
         words = tokens[len(MARKS) :]
-        return cls.__new__(cls)._set(_words=words, _grams=grams, _log_p=log_p, _backoff=backoff)
+        return cls._with(_words=words, _grams=grams, _log_p=log_p, _backoff=backoff)
 
     @classmethod
     def estimate(
@@ -225,16 +225,6 @@ class NGramModel(Immutable):
         known = grams[:, -1] != UNKNOWN
         return list(zip(np.split(scores, cuts), np.split(known, cuts), strict=True))
 
-    def _holds(self, text: Sequence[Sequence[str]]) -> bool:
-        """Tell whether nearly every pair of words in a text is listed, as in its own text."""
-        index = {folded(word): i for i, word in enumerate(self._words, len(MARKS))}
-        coded = ([index.get(folded(word), -1) for word in words] for words in text)
-        pairs = np.reshape([pair for words in coded for pair in pairwise(words)], (-1, 2))
-        if self.order < 2 or not len(pairs):
-            return False
-        key = np.array([len(MARKS) + len(self._words) + 1, 1])
-        return bool(np.isin(pairs @ key, self._grams[1] @ key).mean() > 0.95)
-
     def _table(self) -> NGramTable:
         levels = map(Level, self._grams, self._log_p, self._backoff)
         return self._cache.get_or("table", lambda: NGramTable(list(levels)))
@@ -267,6 +257,18 @@ class _Estimation:
 
 
 _Estimation.__name__ = "NGramModel.estimate"  # the name that parameter errors give
+
+
+def holds_text(model: NGramModel, text: Sequence[Sequence[str]]) -> bool:
+    """Tell whether nearly every pair of words in a text is listed, as in a model's own text."""
+    words, grams = model._words, model._grams  # noqa: SLF001 (kept off the class's public surface)
+    index = {folded(word): i for i, word in enumerate(words, len(MARKS))}
+    coded = ([index.get(folded(word), -1) for word in sentence] for sentence in text)
+    pairs = np.reshape([pair for sentence in coded for pair in pairwise(sentence)], (-1, 2))
+    if model.order < 2 or not len(pairs):
+        return False
+    key = np.array([len(MARKS) + len(words) + 1, 1])
+    return bool(np.isin(pairs @ key, grams[1] @ key).mean() > 0.95)
 
 
 def _unmarked(sentences: Iterable[Sentence], name: str = "sentences") -> list[tuple[str, ...]]:

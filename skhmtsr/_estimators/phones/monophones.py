@@ -32,7 +32,7 @@ from skhmtsr._estimators.phones.words import (
 )
 from skhmtsr._language.letters import Letters
 from skhmtsr._language.lexicon import Lexicon
-from skhmtsr._language.ngram import NGramModel
+from skhmtsr._language.ngram import NGramModel, holds_text
 from skhmtsr._training.annealing import annealed
 from skhmtsr._training.clustering.distance import phone_distances
 from skhmtsr._training.clustering.similarity import group_across_languages
@@ -293,7 +293,7 @@ class PhoneHMM(TrainedFromScratch):
         self.language_model = {
             name: model
             for name, model in models.items()
-            if not isinstance(model, NGramModel) or not model._holds(held.get(name, ()))
+            if not (isinstance(model, NGramModel) and holds_text(model, held.get(name, ())))
         }
 
     def _phone_loop(self, model: AcousticModel) -> tuple[WordHead, AcousticModel]:
