@@ -20,7 +20,7 @@ from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.expectation import align
 
 
-class Cues(NamedTuple):
+class ConfidenceFeatures(NamedTuple):
     """What tells whether the words of a path are right: a value for each word."""
 
     posterior: Array  # against its rivals in the lattice
@@ -36,7 +36,7 @@ class Cues(NamedTuple):
         scores: Scores,
         path: WordPath,
         settings: SearchSettings,
-    ) -> "Cues":
+    ) -> "ConfidenceFeatures":
         """Measure a path of a lattice."""
         scale, rows = settings.confidence_scale / settings.acoustic_scale, []
         posteriors = iter(lattice.posteriors(path.words, scale, lattice.weights.scaled(scale)))

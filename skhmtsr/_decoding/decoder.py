@@ -9,7 +9,7 @@ from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._annotations.results import Hypothesis
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch, frame_rate
-from skhmtsr._decoding.confidence import Cues, mismatch
+from skhmtsr._decoding.confidence import ConfidenceFeatures, mismatch
 from skhmtsr._decoding.graph import DecodingGraph
 from skhmtsr._decoding.hypotheses import best_paths, timed_words
 from skhmtsr._decoding.scores import Scores, scored
@@ -126,10 +126,10 @@ class LanguageSearch:
         return [(p, self._confidences(lattice, scores, p) if n_best else None) for p in paths]
 
     def _confidences(self, lattice: Lattice, scores: Scores, path: WordPath) -> list[float]:
-        cues = Cues.of(self.graph, lattice, scores, path, self.settings)
+        features = ConfidenceFeatures.of(self.graph, lattice, scores, path, self.settings)
         if self.model.calibration is None:
-            return cues.plain(self.settings.misfit_weight).tolist()
-        return cues.calibrated(self.model.calibration).tolist()
+            return features.plain(self.settings.misfit_weight).tolist()
+        return features.calibrated(self.model.calibration).tolist()
 
     def _level_building(self, scores: Scores, n_best: int) -> Ranked:
         units = [word[0][0] for word in self.graph.words]
