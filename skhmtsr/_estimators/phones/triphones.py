@@ -65,8 +65,9 @@ class TriphoneClusterer(Stage):
         Whether context reaches across word boundaries, in training and decoding.
     share_centre : bool, default=False
         Whether all triphones of a phone have the same centre state.
-    n_leaves : int, optional
+    n_leaves : int or "auto", optional
         Trees: the most tied states in all. There is always one for each state of each phone.
+        "auto" suits a network: 250 up to 45,000 frames, and 435 for four times as many.
     min_occupancy : float, default=100.0
         Trees: the fewest frames in a leaf.
     min_gain : float or "mdl", default="mdl"
@@ -142,7 +143,7 @@ class TriphoneClusterer(Stage):
     n_iter: int = 4
     cross_word: bool = True
     share_centre: bool = False
-    n_leaves: int | None = None
+    n_leaves: int | str | None = None
     min_occupancy: float = 100.0
     min_gain: float | str = "mdl"
     questions: Iterable[Iterable[str]] | Mapping[str, Iterable[str]] | None = None
@@ -168,7 +169,7 @@ class TriphoneClusterer(Stage):
         for name in ("min_occupancy", "threshold", "phone_threshold"):
             check_real(self, name, 0)
         check_real(self, "frames_per_component", 1)
-        check_int(self, "n_leaves", 1, also=(None,))
+        check_int(self, "n_leaves", 1, also=(None, "auto"))
         check_real(self, "min_gain", 0, also=("mdl",))
         weights = np.asarray(self.weights)
         is_triple = weights.shape == (3,) and weights.dtype.kind in "iuf"
@@ -240,7 +241,9 @@ class TriphoneClusterer(Stage):
             questions = self._given_questions(len(old.units))
         gain: Any = self.min_gain
         gain = criterion.description_length(corpus.n_frames) if gain == "mdl" else gain
-        limits = Limits(self.min_occupancy, gain, self.n_leaves or np.inf)
+        most: Any = self.n_leaves or np.inf
+        most = round(250 * max(corpus.n_frames / 45_000, 1) ** 0.4) if most == "auto" else most
+        limits = Limits(self.min_occupancy, gain, most)
         forest = Forest(contexts.rows, sums, old.units, criterion, questions, limits)
         forest.grow(N_SILENT_PDFS, self.share_centre)
         self.trees_ = {(old.units.names[u], k): root for (u, k), root in forest.roots.items()}
