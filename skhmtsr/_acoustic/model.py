@@ -28,7 +28,8 @@ class AcousticModel:
     durations: Durations | None = None
     frame_rate: float = USUAL_FRAME_RATE  # of the features that it was trained on
     tuned: SearchDefaults | None = None  # chosen on held-out speech, in place of the emissions' own
-    calibration: tuple[float, ...] | None = None  # from the cues of a word to its confidence
+    calibration: tuple[float, ...] | None = None  # from the features of a word to its confidence
+    keyword_calibration: tuple[float, ...] | None = None  # from a keyword's match to its score
 
     @classmethod
     def untrained(cls, units: Units, frame_rate: float | None = None) -> "AcousticModel":

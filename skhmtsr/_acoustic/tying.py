@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from skhmtsr._acoustic.units import Units
+from skhmtsr._acoustic.units import N_SILENT, Units
 from skhmtsr._core.jit import Array, ints, offsets, runs
 from skhmtsr._core.stored import Cache, stored
 
@@ -103,3 +103,14 @@ class Tying:
         """Return a unit's pdfs in every context, as ``from_tables`` takes them."""
         start = self.first[self.table[:, :, unit, :]]
         return self.pdfs[start[..., None] + np.arange(len(self.unit_pdfs(unit)))]
+
+    def by_place(self) -> tuple["Tying", Array, Array]:
+        """Split each phone's pdfs by place in the word. Also return each one's parent and place."""
+        places = np.arange(N_PLACES).reshape(-1, 1, 1, 1)
+        tables = [
+            N_PLACES * self.unit_table(unit) + places * (unit >= N_SILENT)
+            for unit in range(self.table.shape[2])
+        ]
+        used = np.unique(np.concatenate([table.ravel() for table in tables]))
+        tying = Tying.from_tables([np.searchsorted(used, t) for t in tables], self.cross_word)
+        return tying, *np.divmod(used, N_PLACES)

@@ -14,8 +14,9 @@ from skhmtsr._acoustic.emissions.mixtures import Mixtures, Scaling
 from skhmtsr._acoustic.emissions.network import NetworkOutputs
 from skhmtsr._acoustic.emissions.subspace import SubspaceMixtures
 from skhmtsr._acoustic.emissions.subspace_updates import Prior, Shared
+from skhmtsr._acoustic.ensemble import Ensemble, TunedNetwork
 from skhmtsr._acoustic.model import N_PREDICTORS, AcousticModel
-from skhmtsr._acoustic.network import Network
+from skhmtsr._acoustic.network import MOST_DILATED, TimeDelayNetwork
 from skhmtsr._acoustic.scale import SearchDefaults
 from skhmtsr._acoustic.tying import N_PLACES, Tying
 from skhmtsr._acoustic.units import N_SILENT, Units
@@ -106,15 +107,48 @@ def _gaussians(pdfs: Gaussians) -> None:
 
 @validator(NetworkOutputs)
 def _network_outputs(pdfs: NetworkOutputs) -> None:
-    floats(pdfs, "offset", Gaussians._make_matrix(pdfs).shape, dtype=np.float32)
+    floats(pdfs, "offset", pdfs.density_matrix().shape, dtype=np.float32)
 
 
-@validator(Network)
-def _network(network: Network) -> None:
+@validator(TimeDelayNetwork)
+def _network(network: TimeDelayNetwork) -> None:
     n = floats(network, "frame_layer", (len(network.scaling.centre) + 1, None), -FAR, FAR).shape[1]
     rows = len(floats(network, "context_layer", (None, n), -FAR, FAR))
     require(n and rows % (2 * n) == (n + 1) % (2 * n), "context_layer has no centre frame")
     floats(network, "bottleneck", (n + 1, None), -FAR, FAR)
+    require(len(network.dilated_layers) <= MOST_DILATED, "it has too many dilated layers")
+    for layer in network.dilated_layers:
+        floats({"a dilated layer": layer}, "a dilated layer", (3 * n + 1, n), -FAR, FAR)
+
+
+@validator(TunedNetwork)
+def _tuned_network(tuned: TunedNetwork) -> None:
+    require(len(tuned.blocks) >= 2, "it has fewer than two blocks")
+    width, inner = tuned.network.n_inputs // 2, len(tuned.blocks[0].get("fc1.bias", ()))
+    require(tuned.network.n_inputs == 2 * width, "its network does not read two blocks")
+    require(width % number(tuned, "n_heads", 1, width) == 0, "n_heads does not divide the width")
+    shapes = {f"self_attn.{name}_proj.weight": (width, width) for name in ("q", "k", "v", "out")}
+    shapes |= {"fc1.weight": (inner, width), "fc2.weight": (width, inner)}
+    vectors = [f"self_attn.{name}_proj.bias" for name in ("q", "v", "out")] + ["fc2.bias"]
+    vectors += [f"{n}_layer_norm.{p}" for n in ("self_attn", "final") for p in ("weight", "bias")]
+    wanted = {**shapes, **dict.fromkeys(vectors, (width,)), "fc1.bias": (inner,)}
+    for block in tuned.blocks:
+        require(block.keys() == wanted.keys(), "a block has the wrong weights")
+        for name, shape in wanted.items():
+            floats(block, name, shape, -FAR, FAR, np.float16)
+
+
+@validator(Ensemble)
+def _ensemble(ensemble: Ensemble) -> None:
+    require(len(ensemble.networks) > 0, "it has no network")
+    first, tuned = ensemble.networks[0], ensemble.tuned
+    number(ensemble, "first_column", 0, ensemble.n_inputs - first.n_inputs)
+    for network in ensemble.networks:
+        same("a network's input", network.n_inputs, "the first one's", first.n_inputs)
+        same("a network's output", network.n_outputs, "the first one's", first.n_outputs)
+    if tuned is not None:
+        same("the tuned network's output", tuned.network.n_outputs, "the others'", first.n_outputs)
+        require(tuned.width <= ensemble.n_inputs, "the tuned blocks are wider than the features")
 
 
 @n_inputs.register(Mixtures)
@@ -213,6 +247,8 @@ def _acoustic_model(model: AcousticModel) -> None:
         floats(
             {"calibration": np.array(model.calibration)}, "calibration", (N_PREDICTORS,), -FAR, FAR
         )
+    if (weights := model.keyword_calibration) is not None:
+        floats({"keyword_calibration": np.array(weights)}, "keyword_calibration", (4,), -FAR, FAR)
     if model.durations is not None:
         same("the number of pdfs", n_pdfs, "that of durations", len(model.durations.log_pmf))
 

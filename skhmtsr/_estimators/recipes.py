@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skhmtsr._estimators.adapters import SpeakerAdaptiveTrainer
@@ -11,30 +12,53 @@ from skhmtsr._features import CepstralNormalizer, DeltaStacker, MFCCExtractor
 from skhmtsr._features.encoder import PretrainedEncoder
 
 
-def _on_cepstra(phones: PhoneHMM, n_jobs: int | None, verbose: int) -> Pipeline:
+def _on_cepstra(phones: PhoneHMM, memory: Any, n_jobs: int | None, verbose: int) -> Pipeline:
     first_pass = TriphoneClusterer(
         phones.set_params(n_mix=4, n_iter=2), n_mix=2, n_iter=0, verbose=verbose
     )
     adaptive = SpeakerAdaptiveTrainer(first_pass, n_iter=3, verbose=verbose)
     return Pipeline(
         [
-            ("mfcc", MFCCExtractor(n_jobs=n_jobs)),
+            ("mfcc", MFCCExtractor(memory=memory, n_jobs=n_jobs)),
             ("deltas", DeltaStacker()),
             ("normalizer", CepstralNormalizer()),
-            ("recognizer", TriphoneClusterer(adaptive, calibrate=True, verbose=verbose)),
+            (
+                "recognizer",
+                TriphoneClusterer(adaptive, calibrate=True, memory=memory, verbose=verbose),
+            ),
         ]
     )
 
 
-def _on_encoder(phones: PhoneHMM, encoder: Any, verbose: int) -> Pipeline:
+def _on_encoder(
+    phones: PhoneHMM, encoder: Any, n_jobs: int | None, verbose: int, **options: Any
+) -> Pipeline:
     if not isinstance(encoder, PretrainedEncoder):
-        encoder = PretrainedEncoder(encoder, layer="pair", verbose=verbose)
+        encoder = PretrainedEncoder(
+            encoder, layer="pair", device=options["device"], n_jobs=n_jobs, verbose=verbose
+        )
+    if options["fine_tune"]:
+        options["encoder"] = encoder.model
+        if isinstance(encoder.layer, str):
+            encoder = clone(encoder).set_params(layer="tunable")
     # Frames last 20 ms, so a third state would outlast quick phones. The Gaussians only align.
     phones.set_params(n_states=2, n_mix=1, variance_floor=0.5)
     # The network shares what it learns among states, so it can afford more than Gaussians could.
-    limits: Any = {"n_leaves": 250, "min_gain": 20.0, "min_occupancy": 25.0}
+    limits: Any = {"n_leaves": "auto", "min_gain": 20.0, "min_occupancy": 25.0}
     tied = TriphoneClusterer(phones, n_mix=1, n_iter=0, verbose=verbose, **limits)
-    return Pipeline([("encoder", encoder), ("recognizer", HybridHMM(tied, verbose=verbose))])
+    hybrid = HybridHMM(
+        tied,
+        n_hidden="auto",
+        context=1,
+        n_dilated=2,
+        dropout=0.25,
+        augment=True,
+        boundary_weight=0.5,
+        n_layers=2,
+        verbose=verbose,
+        **options,
+    )
+    return Pipeline([("encoder", encoder), ("recognizer", hybrid)])
 
 
 def make_recognizer(
@@ -45,6 +69,10 @@ def make_recognizer(
     open_vocabulary: bool = False,
     text: Any = None,
     letters: Any = None,
+    fine_tune: bool = False,
+    device: str = "cpu",
+    checkpoint_dir: Any = None,
+    memory: Any = None,
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> Pipeline:
@@ -76,8 +104,17 @@ def make_recognizer(
         Running text and word lists without audio, for the language model.
     letters : path-like or dict, optional
         Rules from letters to sounds, as :meth:`Lexicon.from_graphemes` takes them.
+    fine_tune : bool, default=False
+        Also train the top three layers of a Whisper encoder. Training then needs the extra
+        ``encoder``; using the result does not. See :class:`HybridHMM`.
+    device : str, default="cpu"
+        Where an encoder that is given by name runs, and where it is fine-tuned, such as "cuda".
+    checkpoint_dir : path, optional
+        A folder through which fine-tuning resumes after an interruption.
+    memory : path or joblib.Memory, optional
+        Keeps the results of training, for fits whose parameters differ only in later steps.
     n_jobs : int, optional
-        Jobs for every step but the encoder, which uses every core.
+        Jobs for every step. By default the encoder uses every core, and the other steps one.
     verbose : int, default=0
         Show progress bars.
 
@@ -85,8 +122,19 @@ def make_recognizer(
     -------
     Pipeline
     """
-    phones = PhoneHMM(lexicon, language_model, n_jobs=n_jobs, verbose=verbose)
+    phones = PhoneHMM(lexicon, language_model, tol=0, n_jobs=n_jobs, verbose=verbose)
     phones.set_params(open_vocabulary=open_vocabulary, text=text, letters=letters)
     if encoder is None:
-        return _on_cepstra(phones, n_jobs, verbose)
-    return _on_encoder(phones, encoder, verbose)
+        if fine_tune:
+            raise ValueError("fine_tune=True needs an encoder, such as 'openai/whisper-base'.")
+        return _on_cepstra(phones, memory, n_jobs, verbose)
+    return _on_encoder(
+        phones,
+        encoder,
+        n_jobs,
+        verbose,
+        memory=memory,
+        fine_tune=fine_tune,
+        device=device,
+        checkpoint_dir=checkpoint_dir,
+    )

@@ -8,7 +8,8 @@ import skhmtsr._language.validation  # noqa: F401
 from skhmtsr._acoustic.emissions.background import Background
 from skhmtsr._acoustic.emissions.gaussian import Gaussians
 from skhmtsr._acoustic.emissions.mixtures import Mixtures, Scaling
-from skhmtsr._acoustic.network import Network
+from skhmtsr._acoustic.ensemble import Ensemble
+from skhmtsr._acoustic.network import TimeDelayNetwork
 from skhmtsr._acoustic.units import N_SILENT
 from skhmtsr._core.stored import Cache
 from skhmtsr._data.validation import (
@@ -59,8 +60,8 @@ def _speech_model(model: Any) -> None:
     if not isinstance(model, Stage):
         holds(model, n_features_in_=int, _front_end=str | None)
     if isinstance(model, HybridHMM):
-        holds(model, _network=Network, projection_=LDAProjector | None)
-        size = model._network.bottleneck.shape[1]
+        holds(model, _network=TimeDelayNetwork | Ensemble, projection_=LDAProjector | None)
+        size = model._network.n_outputs
         same("the bottleneck's size", size, "that of the pdfs", n_inputs(model._acoustic))
     elif not _has_network(model):
         same("n_features_in_", model.n_features_in_, "that of the pdfs", n_inputs(model._acoustic))

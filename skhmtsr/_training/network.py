@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from skhmtsr._acoustic.emissions.mixtures import Scaling
-from skhmtsr._acoustic.network import Network, affine, stacked, with_margins
+from skhmtsr._acoustic.network import TimeDelayNetwork, affine, dilations, stacked
 from skhmtsr._core.jit import Array, Mat32, OutMat32, kernel
 
-_CHUNK, _CHUNKS = 24, 20  # a batch is this many frames from each of this many places
+_BATCH = 480  # frames, in chunks from different places
+_CHUNK, _DILATED_CHUNK = 24, 40
 _BOTTLENECK = 64
 _LEARNING_RATE, _WARM_UP, _WEIGHT_DECAY = 3e-3, 0.15, 0.05
-_HIDDEN_DROPOUT = 0.2
+_HIDDEN_DROPOUT = 0.4  # as a share of the input's
+_MOST_MIXED = 0.4  # the largest share of another chunk that augmentation mixes in
+_MOST_STRETCH = 0.2  # the logarithm of its largest change of speed
 
 
 class Examples(NamedTuple):
@@ -24,13 +27,38 @@ class Examples(NamedTuple):
     labels: Sequence[Array]
     weights: Sequence[Array]
 
+    @property
+    def n_frames(self) -> int:
+        """The number of frames in all."""
+        return sum(map(len, self.labels))
+
     def part(self, chosen: Sequence[int]) -> "Examples":
         """Return some of the utterances."""
         return Examples(*([column[i] for i in chosen] for column in self))
 
+    def sample(self, n_frames: int) -> "Examples":
+        """Return utterances from all over the corpus, until they have this many frames."""
+        order = np.random.default_rng(0).permutation(len(self.labels))
+        lengths = np.array([len(self.labels[i]) for i in order])
+        return self.part(order[np.cumsum(lengths) - lengths < n_frames].tolist())
+
+    def without(self, left_out: Sequence[int]) -> "Examples":
+        """Return all but some of the utterances."""
+        return self.part(sorted(set(range(len(self.labels))).difference(left_out)))
+
+
+class Targets(NamedTuple):
+    """Row p of ``rows`` is the output that a frame of pdf p should give.
+
+    Each group of columns has a softmax of its own, and counts as much as its targets sum to.
+    """
+
+    rows: Array
+    groups: Sequence[slice] = (slice(None),)
+
 
 @dataclass(frozen=True)
-class Design:
+class NetworkConfig:
     """The size of a network, and how it is trained."""
 
     n_hidden: int
@@ -38,6 +66,8 @@ class Design:
     dropout: float
     n_steps: int
     seed: int
+    n_dilated: int = 0
+    augment: bool = False
 
 
 def default_steps(n_frames: int) -> int:
@@ -45,23 +75,60 @@ def default_steps(n_frames: int) -> int:
     return max(round(8 * math.sqrt(n_frames)), n_frames // 200)
 
 
-def _batches(
-    data: Examples, margin: int, random: np.random.Generator
+def default_width(n_frames: int) -> int:
+    """Return 128 units for a quarter of an hour, 192 for an hour, and at most 384."""
+    return 32 * int(np.clip(round(4 * (n_frames / 45_000) ** 0.3), 4, 12))
+
+
+def stretched(n_frames: int, random: np.random.Generator) -> Array:
+    """Return the offsets of frames that are read a little faster or slower than spoken."""
+    speed = math.exp(random.uniform(-_MOST_STRETCH, _MOST_STRETCH))
+    return np.rint(speed * np.arange(n_frames)).astype(int)
+
+
+def _chunks(
+    data: Examples, config: NetworkConfig, random: np.random.Generator
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield frames, labels and weights for ever. Nothing is copied but the batch."""
+    """Yield frames (chunk, frame, feature) with margins, and their labels and weights, for ever."""
+    size, margin = _DILATED_CHUNK if config.n_dilated else _CHUNK, config.context
     lengths = np.array([len(labels) for labels in data.labels])
     shares = np.array([weights.mean() for weights in data.weights])
-    edges = np.cumsum(shares * (lengths + _CHUNK // 2))
+    edges = np.cumsum(shares * (lengths + size // 2))
+    n_read = size + 2 * margin
     while True:
-        chosen = np.searchsorted(edges, random.uniform(0, edges[-1], _CHUNKS), side="right")
-        starts = random.integers(-_CHUNK // 2, lengths[chosen] - _CHUNK // 2)
+        chosen = np.searchsorted(edges, random.uniform(0, edges[-1], _BATCH // size), side="right")
+        starts = random.integers(-size // 2, lengths[chosen] - size // 2) - margin
         frames, labels, weights = [], [], []
         for i, start in zip(chosen.tolist(), starts.tolist(), strict=True):
-            span = start, start + _CHUNK
-            frames.append(with_margins(data.features[i], *span, margin))
-            labels.append(with_margins(data.labels[i], *span, 0))
-            weights.append(with_margins(data.weights[i], *span, 0) / shares[i])
-        yield np.concatenate(frames), np.concatenate(labels), np.concatenate(weights)
+            offsets = stretched(n_read, random) if config.augment else np.arange(n_read)
+            at = (start + offsets).clip(0, lengths[i] - 1)
+            frames.append(data.features[i][at])
+            labels.append(data.labels[i][at[margin:][:size]])
+            weights.append(data.weights[i][at[margin:][:size]] / shares[i])
+        yield np.stack(frames), np.stack(labels), np.stack(weights)
+
+
+def _batches(
+    data: Examples,
+    network: TimeDelayNetwork,
+    rows: Array,
+    config: NetworkConfig,
+    random: np.random.Generator,
+) -> Iterator[tuple[Array, Array]]:
+    """Yield the network's input and weighted targets. Nothing is copied but the batch."""
+    batches = (
+        (frames, rows[labels] * weights.astype(np.float32)[..., None])
+        for frames, labels, weights in _chunks(data, config, random)
+    )
+    for frames, targets in batches:
+        if config.augment:  # mixup (Zhang et al., 2018)
+            share = random.uniform(0, _MOST_MIXED, (len(frames), 1, 1)).astype(np.float32)
+            for own, other in zip((frames, targets), next(batches), strict=True):
+                other -= own
+                other *= share
+                own += other
+        X = network.standardised(frames.reshape(-1, frames.shape[2]))
+        yield X.reshape(frames.shape), targets.reshape(-1, rows.shape[1])
 
 
 def _dropout(shape: tuple[int, ...], rate: float, random: np.random.Generator) -> Array:
@@ -78,59 +145,88 @@ def _layer_gradient(given: Array, error: Array) -> Array:
     return out
 
 
+def _cross_entropy(logits: Array, targets: Array, groups: Sequence[slice]) -> tuple[float, Array]:
+    """Return the mean loss, and its gradient for the logits, which are overwritten."""
+    errors = np.empty_like(logits)
+    for group in groups:
+        own, wanted = logits[:, group], targets[:, group]
+        own -= own.max(axis=1, keepdims=True)
+        odds = np.exp(own.clip(-60))
+        total = odds.sum(axis=1, keepdims=True)
+        own -= np.log(total)
+        errors[:, group] = odds * (wanted.sum(axis=1, keepdims=True) / total) - wanted
+    return -float(np.vdot(targets, logits)) / len(logits), errors / len(logits)
+
+
 def gradients(
-    layers: Sequence[Array], X: Array, targets: Array, weights: Array, masks: Sequence[Array]
+    layers: Sequence[Array],
+    X: Array,
+    targets: Array,
+    masks: Sequence[Array],
+    groups: Sequence[slice] = (slice(None),),
 ) -> tuple[float, list[Array]]:
     """Return the mean cross-entropy, and its gradient for each of a network's layers.
 
-    X is (chunk, frame, feature) and has margins; ``masks`` multiply the two hidden layers.
+    X is (chunk, frame, feature), with margins for the context layer; dilated layers see zeros
+    beyond a chunk. ``masks`` multiply the hidden layers.
     """
-    frame_layer, context_layer, bottleneck, output = layers
-    n_hidden, n_chunks, flat = context_layer.shape[1], len(X), X.reshape(-1, X.shape[2])
-    width, length = (len(context_layer) - 1) // n_hidden, len(targets) // len(X)
-    centre = slice(width // 2, width // 2 + length)
+    frame_layer, *residual, bottleneck, output = layers
+    n_hidden, flat = frame_layer.shape[1], X.reshape(-1, X.shape[2])
+    shape = len(X), len(targets) // len(X), n_hidden
 
-    first = affine(flat, frame_layer)
-    first_gate = (first > 0) * masks[0]
-    first = (first * first_gate).reshape(n_chunks, -1, n_hidden)
-    window = stacked(first, width).reshape(len(targets), -1)
-    second = affine(window, context_layer)
-    second_gate = (second > 0) * masks[1]
-    second = second * second_gate + first[:, centre].reshape(second.shape)
-    narrow = affine(second, bottleneck)
-    logits = affine(narrow, output)
-    logits -= logits.max(axis=1, keepdims=True)
-    logits -= np.log(np.exp(logits).sum(axis=1, keepdims=True))
-    share = (weights / len(weights)).astype(X.dtype)[:, None]
+    hidden = affine(flat, frame_layer)
+    first_gate = (hidden > 0) * masks[0]
+    hidden, passed = (hidden * first_gate).reshape(len(X), -1, n_hidden), []
+    steps = [1, *dilations(len(residual) - 1)]
+    for layer, step, mask in zip(residual, steps, masks[1:], strict=True):
+        width = (len(layer) - 1) // n_hidden
+        reach = width // 2 * step
+        padding = reach - (hidden.shape[1] - shape[1]) // 2
+        padded = np.pad(hidden, ((0, 0), (padding, padding), (0, 0))) if padding else hidden
+        window = stacked(padded, width, step).reshape(len(targets), -1)
+        added = affine(window, layer)
+        gate = (added > 0) * mask
+        hidden = (added * gate).reshape(shape) + padded[:, reach : reach + shape[1]]
+        passed.append((layer, step, reach, padding, window, gate))
+    top = hidden.reshape(-1, n_hidden)
+    narrow = affine(top, bottleneck)
+    loss, d_logits = _cross_entropy(affine(narrow, output), targets, groups)
 
-    d_logits = (np.exp(logits.clip(-60)) - targets) * share
     d_narrow = d_logits @ output[:-1].T
-    d_second = d_narrow @ bottleneck[:-1].T
-    d_first = np.zeros_like(first)
-    d_first[:, centre] = d_second.reshape(n_chunks, length, -1)
-    d_second *= second_gate
-    d_window = (d_second @ context_layer[:-1].T).reshape(n_chunks, length, width, -1)
-    for k in range(width):
-        d_first[:, k : k + length] += d_window[:, :, k]
-    d_first = d_first.reshape(first_gate.shape) * first_gate
-    pairs = (flat, d_first), (window, d_second), (second, d_narrow), (narrow, d_logits)
-    return -float((targets * logits * share).sum()), [_layer_gradient(*pair) for pair in pairs]
+    pairs = [(narrow, d_logits), (top, d_narrow)]
+    d_hidden = d_narrow @ bottleneck[:-1].T
+    for layer, step, reach, padding, window, gate in reversed(passed):
+        pairs.append((window, d_added := d_hidden * gate))
+        d_window = (d_added @ layer[:-1].T).reshape(*shape[:2], -1, n_hidden)
+        d_padded = np.zeros((len(X), shape[1] + 2 * reach, n_hidden), dtype=X.dtype)
+        d_padded[:, reach : reach + shape[1]] = d_hidden.reshape(shape)
+        for k in range(d_window.shape[2]):
+            d_padded[:, k * step : k * step + shape[1]] += d_window[:, :, k]
+        d_hidden = d_padded[:, padding : d_padded.shape[1] - padding].reshape(-1, n_hidden)
+    pairs.append((flat, d_hidden * first_gate))
+    return loss, [_layer_gradient(*pair) for pair in reversed(pairs)]
+
+
+def rate_share(done: float) -> float:
+    """Return the share of the peak learning rate: it rises in a line, and falls along a cosine."""
+    falling = (1 + math.cos(math.pi * (done - _WARM_UP) / (1 - _WARM_UP))) / 2
+    return done / _WARM_UP if done < _WARM_UP else falling
 
 
 class _AdamW:
-    """Updates layers in place. The rate rises in a line, then falls to 0 along a cosine."""
+    """Updates layers in place."""
 
     def __init__(self, layers: Sequence[Array], n_steps: int) -> None:
         self._layers, self._n_steps, self._step = layers, n_steps, 0
         self._moments = [np.zeros((2, *layer.shape), dtype=layer.dtype) for layer in layers]
 
-    def update(self, found: Sequence[Array]) -> None:
+    def update(self, slopes: Sequence[Array]) -> None:
         self._step += 1
-        done = (self._step - 0.5) / self._n_steps
-        falling = (1 + math.cos(math.pi * (done - _WARM_UP) / (1 - _WARM_UP))) / 2
-        rate = _LEARNING_RATE * (done / _WARM_UP if done < _WARM_UP else falling)
+        rate = _LEARNING_RATE * rate_share((self._step - 0.5) / self._n_steps)
         unbiased = rate * math.sqrt(1 - 0.99**self._step) / (1 - 0.9**self._step)
-        for layer, (mean, square), gradient in zip(self._layers, self._moments, found, strict=True):
+        for layer, (mean, square), gradient in zip(
+            self._layers, self._moments, slopes, strict=True
+        ):
             _adam_step(layer, mean, square, gradient, unbiased, 1 - rate * _WEIGHT_DECAY)
 
 
@@ -149,39 +245,40 @@ def _adam_step(
             layer[i, j] = f(kept) * layer[i, j] - f(rate) * step
 
 
-def train_network(
-    data: Examples,
-    scaling: Scaling,
-    targets: Array,
-    design: Design,
-    verbose: int = 0,
-) -> tuple[Network, Array, Array]:
-    """Return a trained network, its output layer, and each batch's cross-entropy.
+class TrainedNetwork(NamedTuple):
+    """A network, its output layer, and each batch's cross-entropy."""
 
-    Row p of ``targets`` is the output that a frame of pdf p should give.
-    """
-    random, n_hidden = np.random.default_rng(design.seed), design.n_hidden
+    network: TimeDelayNetwork
+    output: Array
+    losses: Array
+
+
+def train_network(
+    data: Examples, scaling: Scaling, targets: Targets, config: NetworkConfig, verbose: int = 0
+) -> TrainedNetwork:
+    """Train a network from random weights."""
+    random, n_hidden = np.random.default_rng(config.seed), config.n_hidden
     shapes = (
         (len(scaling.centre), n_hidden),
-        ((2 * design.context + 1) * n_hidden, n_hidden),
+        ((2 * config.context + 1) * n_hidden, n_hidden),
+        *[(3 * n_hidden, n_hidden)] * config.n_dilated,
         (n_hidden, _BOTTLENECK),
-        (_BOTTLENECK, len(targets)),
+        (_BOTTLENECK, targets.rows.shape[1]),
     )
     layers = [(random.uniform(-1, 1, (n + 1, m)) / np.sqrt(n)).astype("f4") for n, m in shapes]
-    network, optimiser = Network(scaling, *layers[:-1]), _AdamW(layers, design.n_steps)
-    batches = _batches(data, design.context, random)
-    losses = np.zeros(design.n_steps)
-    steps: Iterable[int] = range(design.n_steps)
+    network, optimiser = TimeDelayNetwork.of(scaling, layers[:-1]), _AdamW(layers, config.n_steps)
+    batches = _batches(data, network, targets.rows, config, random)
+    losses = np.zeros(config.n_steps)
+    steps: Iterable[int] = range(config.n_steps)
     if verbose:
         from tqdm.auto import tqdm
 
         steps = tqdm(steps, desc="HybridHMM", unit=" steps")
     for step in steps:
-        frames, labels, weights = next(batches)
-        X = network.standardised(frames)
-        X *= _dropout(X.shape, design.dropout, random)
-        masks = [_dropout((len(rows), n_hidden), _HIDDEN_DROPOUT, random) for rows in (X, labels)]
-        X = X.reshape(_CHUNKS, -1, X.shape[1])
-        losses[step], found = gradients(layers, X, targets[labels], weights, masks)
-        optimiser.update(found)
-    return network, layers[-1], losses
+        X, wanted = next(batches)
+        X *= _dropout(X.shape, config.dropout, random)
+        sizes = X.shape[0] * X.shape[1], *[len(wanted)] * (1 + config.n_dilated)
+        masks = [_dropout((n, n_hidden), _HIDDEN_DROPOUT * config.dropout, random) for n in sizes]
+        losses[step], slopes = gradients(layers, X, wanted, masks, targets.groups)
+        optimiser.update(slopes)
+    return TrainedNetwork(network, layers[-1], losses)

@@ -61,8 +61,9 @@ def test_pickled_records_open(release):
 
 @each_release
 def test_every_name_that_a_pickle_may_hold_is_found(release):
+    renamed = {"Network": "TimeDelayNetwork"}
     for module, name in recorded(release, "names"):
-        assert pickle.loads(f"c{module}\n{name}\n.".encode()).__name__ == name
+        assert pickle.loads(f"c{module}\n{name}\n.".encode()).__name__ == renamed.get(name, name)
 
 
 @each_release

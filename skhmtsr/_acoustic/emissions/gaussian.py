@@ -23,6 +23,10 @@ class Gaussians(Mixtures):
         return 2 * self.n_densities * self.means.shape[1] + len(self.weights) - self.n_pdfs
 
     def _make_matrix(self) -> Array:
+        return self.density_matrix()
+
+    def density_matrix(self) -> Array:
+        """Return the rows whose products with ``[1, x, x**2]`` are the Gaussians' log densities."""
         n, dim = self.means.shape
         precision = 1 / self.variances
         matrix = np.zeros((n, -(-(2 * dim + 1) // 8) * 8), dtype=np.float32)  # whole vectors

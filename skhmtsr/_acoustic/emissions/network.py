@@ -25,7 +25,8 @@ class NetworkOutputs(Gaussians):
     """Scores that are linear in a network's bottleneck features.
 
     Each pdf also has a Gaussian over those features. Its score counts only by how far it has
-    moved since training, so an unadapted model is the network alone.
+    moved since training, so an unadapted model is the network alone. Copies of one Gaussian, for
+    a state's places in a word, move together.
     """
 
     offset: Array  # the output layer less the Gaussians as trained, in the form of their matrix
@@ -35,7 +36,7 @@ class NetworkOutputs(Gaussians):
         """Build from a Gaussian for each pdf, and a layer whose last row is the bias."""
         weights, scaling = layer[:-1].T, gaussians.scaling
         linear = np.column_stack([layer[-1] + weights @ scaling.centre, weights * scaling.scale])
-        offset = -_GAUSSIAN_WEIGHT * gaussians._make_matrix()
+        offset = -_GAUSSIAN_WEIGHT * gaussians.density_matrix()
         offset[:, : linear.shape[1]] += _SHARPNESS * linear
         return cls(**_fields(gaussians), offset=offset)
 
@@ -44,7 +45,14 @@ class NetworkOutputs(Gaussians):
         return self.n_pdfs * (self.means.shape[1] + 1)
 
     def _make_matrix(self) -> Array:
-        return _GAUSSIAN_WEIGHT * super()._make_matrix() + self.offset
+        matrix = self.density_matrix()
+        if self.density is not None:  # else the copy that a speaker has used swallows the others
+            totals = np.zeros_like(matrix)
+            np.add.at(totals, self.density, matrix)
+            matrix = totals[self.density] / np.bincount(self.density)[self.density, None].astype(
+                "f4"
+            )
+        return _GAUSSIAN_WEIGHT * matrix + self.offset
 
     def taken(self, pdfs: Array) -> Self:
         copies = self._gaussians.taken(pdfs)
@@ -56,7 +64,7 @@ class NetworkOutputs(Gaussians):
         return Gaussians(**_fields(self))
 
     def _rows(self, rows: Array, sizes: Array) -> Self:
-        return self._gaussians._rows(rows, sizes)
+        return Gaussians._rows(self._gaussians, rows, sizes)  # noqa: SLF001 (a base class's hook)
 
     def restarted(self, pdfs: Array) -> Self:
         return self._gaussians.restarted(pdfs)

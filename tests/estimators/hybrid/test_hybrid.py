@@ -40,9 +40,9 @@ def test_the_network_recognises_with_the_right_times(digits, model):
     assert model.score(digits.new, digits.test.target) > 0.9
     untrained = HybridHMM(model.estimator_, n_steps=1, tune=False).fit(digits.X, digits.y)
     assert untrained.score(digits.new, digits.test.target) < 0.5
-    found = [word for a in model.align(digits.new, digits.test.target) for word in a.words]
+    aligned = [word for a in model.align(digits.new, digits.test.target) for word in a.words]
     true = [word for words in digits.test.boundaries for word in words]
-    assert np.median([abs(a.end - b.end) for a, b in zip(found, true, strict=True)]) < 0.04
+    assert np.median([abs(a.end - b.end) for a, b in zip(aligned, true, strict=True)]) < 0.04
 
 
 def test_the_result_depends_on_neither_jobs_nor_neighbours(digits, model):
@@ -74,9 +74,9 @@ def test_wide_features_are_projected_for_the_aligner(digits, tmp_path):
 
 def test_tuning_moves_a_bad_penalty_and_leaves_given_weights(digits, model):
     unseen, head = model._prepare(digits.new), model._head()
-    said = head.references(digits.test.target, unseen)
+    reference = head.references(digits.test.target, unseen)
     bad = replace(model._acoustic.defaults, lm_weight=25.0, word_penalty=-90.0)
-    fold = HeldOut(head, replace(model._acoustic, tuned=bad), unseen, said)
+    fold = HeldOut(head, replace(model._acoustic, tuned=bad), unseen, reference)
     assert tuned_weights([fold]).word_penalty > -90
     fixed = replace(head, settings=replace(head.settings, lm_weight=25.0, word_penalty=-90.0))
     assert tuned_weights([fold._replace(head=fixed)]) == bad
@@ -85,12 +85,12 @@ def test_tuning_moves_a_bad_penalty_and_leaves_given_weights(digits, model):
 @pytest.mark.parametrize("options", [None, {}, {"constrained": True}], ids=["map", "mllr", "fmllr"])
 def test_adapters_raise_the_score_of_a_speakers_words(digits, model, options):
     adapter = s.MAPAdapter(model) if options is None else s.MLLRAdapter(model, **options)
-    said = digits.test.target
-    adapter.fit(digits.new, said)
+    reference = digits.test.target
+    adapter.fit(digits.new, reference)
     assert all(adaptation.kinds for adaptation in adapter.adaptations_.values())
-    before, after = (sum(a.score for a in m.align(digits.new, said)) for m in (model, adapter))
+    before, after = (sum(a.score for a in m.align(digits.new, reference)) for m in (model, adapter))
     assert after != before
-    assert adapter.score(digits.new, said) >= model.score(digits.new, said) - 0.02
+    assert adapter.score(digits.new, reference) >= model.score(digits.new, reference) - 0.02
 
 
 def test_it_wraps_pipelines_triphones_and_classifiers(digits):
@@ -107,7 +107,51 @@ def test_it_wraps_pipelines_triphones_and_classifiers(digits):
 
 def test_folds_keep_the_readings_of_a_sentence_together():
     sentences = [i % 30 for i in range(100)]
-    found = folds(sentences, 5, 0)
-    assert sorted(i for fold in found for i in fold) == list(range(100))
-    assert sum(len({sentences[i] for i in fold}) for fold in found) == 30
+    parts = folds(sentences, 5, 0)
+    assert sorted(i for fold in parts for i in fold) == list(range(100))
+    assert sum(len({sentences[i] for i in fold}) for fold in parts) == 30
     assert [len(fold) for fold in folds(["yes", "no"] * 50, 5, 0)] == [20] * 5
+
+
+def spaced_at_random(n, random):
+    """Return strings of letters whose features, and nothing else, tell where the spaces are."""
+    X, y = [], []
+    for _ in range(n):
+        letters, ends = np.cumsum(random.integers(1, 6, 12)) % 6, random.random(12) < 0.3
+        ends[-1] = True
+        frames = np.column_stack([4 * np.eye(7)[letters], 2 * ends]).repeat(5, axis=0)
+        frames = np.vstack([quiet := [4 * np.eye(8)[6]] * 6, frames, quiet])
+        X.append(frames + 0.3 * random.normal(size=frames.shape))
+        y.append(
+            "".join("aeikmt"[i] + " " * int(end) for i, end in zip(letters, ends, strict=True))
+        )
+    return X, y
+
+
+def test_the_boundary_output_puts_spaces_between_new_words(tmp_path):
+    random = np.random.default_rng(0)
+    (X, y), (new, reference) = spaced_at_random(60, random), spaced_at_random(15, random)
+    phones = s.PhoneHMM(open_vocabulary=True, n_states=2, n_mix=1, variance_floor=0.5).fit(X, y)
+    plain = HybridHMM(phones, n_dilated=1, augment=True, tune=False, **SMALL)
+    model = clone(plain).set_params(boundary_weight=1.0).fit(X, y)
+    assert model.score(new, reference) > 0.85 > 0.6 > plain.fit(X, y).score(new, reference)
+    s.save(model, tmp_path / "m.model")
+    assert list(s.load(tmp_path / "m.model").predict(new)) == list(model.predict(new))
+
+
+def test_the_layers_that_tell_the_phones_are_chosen(digits):
+    random = np.random.default_rng(0)
+
+    def layered(X):
+        noisy = [
+            np.hstack(
+                [u.data + noise * random.normal(size=u.data.shape) for noise in (9, 0, 0.3, 9)]
+            )
+            for u in X
+        ]
+        name = "whisper encoder 0123456789ab, layer 2+3+5+6"
+        return [replace(u, data=x, front_end=name) for u, x in zip(X, noisy, strict=True)]
+
+    model = HybridHMM(digits.phones, n_layers=2, tune=False, **SMALL)
+    assert model.fit(layered(digits.X), digits.y).layers_ == (3, 5)
+    assert model.score(layered(digits.new), digits.test.target) > 0.85
