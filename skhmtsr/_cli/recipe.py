@@ -11,6 +11,7 @@ from skhmtsr._cli.console import count, duration
 from skhmtsr._cli.like import flag
 from skhmtsr._cli.models import add_language, read_lexicon, read_sentences
 from skhmtsr._data.text import split_words
+from skhmtsr._estimators.hybrid.fine_tuning import WORTHWHILE_MINUTES, check_torch, expected_minutes
 from skhmtsr._estimators.recipes import make_recognizer
 from skhmtsr._estimators.words import ConnectedDigitDecoder, LeftRightGMMHMM
 from skhmtsr._features import CepstralNormalizer, DeltaStacker, MFCCExtractor
@@ -54,6 +55,16 @@ def add_recipe(parser: argparse.ArgumentParser) -> None:
         "--encoder",
         metavar="NAME",
         help="a pretrained network for the features, such as openai/whisper-base, or its folder",
+    )
+    add(
+        "--fine-tune",
+        action=argparse.BooleanOptionalAction,
+        help="also train the top layers of a Whisper encoder: slower, with fewer errors",
+    )
+    add(
+        "--device",
+        default="cpu",
+        help="where to fine-tune, such as cuda or mps (default: cpu)",
     )
     add(
         "--open-vocabulary",
@@ -126,6 +137,10 @@ def choose(texts: Sequence[str], options: argparse.Namespace) -> Recipe:
     words = {word for text in texts for word in split_words(text)}
     if not words:
         raise ValueError("Every transcript is empty. Write what is said in the 'text' column.")
+    if options.fine_tune and not options.encoder:
+        raise ValueError("--fine-tune needs an encoder. Give --encoder openai/whisper-base.")
+    if options.device != "cpu" and not options.fine_tune:
+        raise ValueError("--device is where fine-tuning runs. Give --fine-tune as well.")
     kind = _kind(texts, options) if options.kind == "auto" else options.kind
     unused = [*_for_phones(options), *["--encoder"] * bool(options.encoder)]
     unused += ["--grammar"] * bool(options.grammar and kind == "words")
@@ -146,7 +161,11 @@ def choose(texts: Sequence[str], options: argparse.Namespace) -> Recipe:
             open_vocabulary=bool(options.open_vocabulary),
             text=options.lines or None,
             letters=options.rules or None,
+            fine_tune=bool(options.fine_tune),
         )
+        if options.fine_tune:  # the encoder stays on the CPU, where any computer can run the model
+            check_torch(options.device)
+            model.set_params(recognizer__device=options.device)
         units = "letter" if lexicon is None else "phone"
         if lexicon is None:
             spelt = {folded(word): word for word in getattr(sentences, "words", ())}
@@ -155,6 +174,7 @@ def choose(texts: Sequence[str], options: argparse.Namespace) -> Recipe:
         source = "the word pairs of the transcripts" if sentences is None else "a language model"
         source = options.lm or options.grammar or source
         features = f"on {options.encoder}" if options.encoder else "in context"
+        features += " with fine-tuning" * bool(options.fine_tune)
         summary = f"{count(len(lexicon.phones), units)} {features}, with {source}"
         summary += " and the text" * bool(options.lines)
         summary += ", spelling new words" * bool(options.open_vocabulary)
@@ -188,6 +208,39 @@ def hints(
             f"With only {duration(seconds)} of speech, --encoder openai/whisper-base makes far "
             "fewer errors."
         )
+    if str(getattr(encoder := recipe.model[0], "front_end_", "")).startswith("whisper"):
+        yield from _tuning_hints(encoder, seconds, options)
+
+
+def _tuning_hints(encoder: Any, seconds: float, options: argparse.Namespace) -> Iterator[str]:
+    """Yield whether fine-tuning is likely to pay, and how long it takes."""
+    width = len(encoder.get_feature_names_out()) // len(encoder.layers_)
+    cost = f"about {count(round(expected_minutes(seconds / 60, width)), 'minute')} on two cores"
+    is_enough, enough = seconds >= 60 * WORTHWHILE_MINUTES, f"{WORTHWHILE_MINUTES:g} minutes"
+    if not options.fine_tune:
+        yield (
+            f"--fine-tune is likely to make fewer errors with this much speech. It takes {cost}."
+            if is_enough
+            else f"More transcribed speech helps most now. From {enough} on, try --fine-tune."
+        )
+        return
+    if not is_enough:
+        yield f"Fine-tuning gains little from less than {enough} of speech."
+    if options.device == "cpu":
+        yield f"Fine-tuning takes {cost}" + (
+            ", and --hold-out does it twice." if options.hold_out else "."
+        )
+
+
+def tuning_verdict(model: Any) -> str | None:
+    """Return what held-out speech said of a fitted Pipeline's fine-tuning, if that was kept."""
+    verdict = getattr(model[-1], "fine_tuning_", None)
+    if not (verdict and verdict["tuned_error"] < verdict["frozen_error"]):
+        return None
+    return (
+        "Fine-tuning took the wrong words and characters of held-out speech from "
+        f"{verdict['frozen_error']:.1%} to {verdict['tuned_error']:.1%}."
+    )
 
 
 def one_spelling(texts: Sequence[str]) -> list[str]:

@@ -26,6 +26,7 @@ from skhmtsr._cli.recipe import (
     is_too_little,
     one_spelling,
     read_spelling,
+    tuning_verdict,
 )
 from skhmtsr._cli.untranscribed import untranscribed
 from skhmtsr._core.jit import Array
@@ -202,6 +203,8 @@ class _Training:
 
         held_out = self._hold_out(items, X, earlier) if options.hold_out else None
         rest = self._fit(recipe, X, y)
+        if verdict := tuning_verdict(rest):
+            console.note(verdict)
         cache.detach(model := Pipeline([(name, extractor), *rest.steps]))
         try_out(model)
         console.note("Checking the transcripts against their audio")

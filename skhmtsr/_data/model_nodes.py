@@ -56,8 +56,8 @@ def _sklearn_class(package: str, name: str) -> type | None:
 
 
 def _without_memory(state: dict[str, Any]) -> dict[str, Any]:
-    """Drop an estimator's ``memory``, which names a folder of pickles."""
-    return state | {"memory": None} if "memory" in state else state
+    """Drop an estimator's folders of pickles and of checkpoints."""
+    return state | {name: None for name in ("memory", "checkpoint_dir") if name in state}
 
 
 class Encoder:

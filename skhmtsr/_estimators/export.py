@@ -19,6 +19,7 @@ from skhmtsr._data.training_record import TrainingRecord
 from skhmtsr._data.validation import attributes
 from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._estimators.base.pipelines import is_fitted
+from skhmtsr._estimators.hybrid import HybridHMM
 from skhmtsr._estimators.phones.words import of_language
 from skhmtsr._features.encoder.transformer import PretrainedEncoder, portable
 from skhmtsr._language.letters import as_rules
@@ -134,6 +135,10 @@ def _public_state(with_encoder: bool, item: Any, state: State) -> State:
             state = attributes(portable(item, with_weights=with_encoder or is_local))
         elif _in_folder(item):
             state["model"] = os.path.basename(os.path.abspath(item.model))
+    if isinstance(item, HybridHMM):  # only training reads these two
+        is_folder = os.path.isabs(item.encoder) or os.path.isdir(item.encoder)
+        name = os.path.basename(os.path.abspath(item.encoder)) if is_folder else item.encoder
+        state |= {"encoder": name, "device": "cpu"}
     state |= {name: blank for name, blank in _BLANKS.items() if name in state}
     if "_transcripts" in state:
         state["_transcripts"] = _without_sentences(item)

@@ -30,7 +30,7 @@ from skhmtsr.io._store import store_features
 
 # Only our own files are removed, in case the folder holds others.
 _MEMORY = "unfinished.stages"
-_RESULTS = ("*.stage", f"{_MEMORY}/**/*.pkl")
+_RESULTS = ("*.stage", "*.tuning", f"{_MEMORY}/**/*.pkl")
 _SCRATCH = (".*.tmp", "*.features/features.bin", "*.features/.*.tmp", "*.features")
 _LOCK = "training.lock"
 
@@ -160,11 +160,14 @@ class CheckpointDir:
             changes["estimator"] = self._fit(clone(inner), X, y)
         elif "estimator" in given and given.get("memory", "") is None:
             changes["memory"] = self.folder / _MEMORY  # keeps the models that it trains on the way
+        every = stage.get_params()
+        unset = [k for k in every if k.endswith("checkpoint_dir") and every[k] is None]
+        changes |= dict.fromkeys(unset, self.folder)  # fine-tuning resumes inside its stage
         if "verbose" in given:
             changes["verbose"] = self.verbose
         self.report(f"{title} ...")
         stage.set_params(**changes).fit(X, y)
-        stage.set_params(**{name: given[name] for name in changes})
+        stage.set_params(**{name: given.get(name) for name in changes})
         self.folder.mkdir(parents=True, exist_ok=True)
         save(stage, path)
         self._done = number
