@@ -77,11 +77,11 @@ class CTCHead:
             batch = torch.randperm(len(inputs))[:6].tolist()
             lengths = [len(inputs[i]) for i in batch]
             scores = self._log_probabilities(torch.cat([inputs[i] for i in batch])).split(lengths)
-            said = torch.cat([targets[i] for i in batch])
+            reference = torch.cat([targets[i] for i in batch])
             sizes = [len(targets[i]) for i in batch]
             padded = nn.utils.rnn.pad_sequence(scores)
             optimiser.zero_grad()
-            nn.functional.ctc_loss(padded, said, lengths, sizes, zero_infinity=True).backward()
+            nn.functional.ctc_loss(padded, reference, lengths, sizes, zero_infinity=True).backward()
             optimiser.step()
             schedule.step()
         self.network.eval()
