@@ -126,9 +126,9 @@ def synthetic(n_train=300, n_test=100, *, n_speakers=6, language="en", **options
 
 def corpus(folder, *sizes, **options):
     """Return the real corpus in ``folder``, or a synthetic one if that is None."""
-    found = synthetic(*sizes, **options) if folder is None else real(folder)
-    print(f"Corpus: {found.name}, {seconds(found.train.data).sum() / 60:.1f} minutes for training")
-    return found
+    data = synthetic(*sizes, **options) if folder is None else real(folder)
+    print(f"Corpus: {data.name}, {seconds(data.train.data).sum() / 60:.1f} minutes for training")
+    return data
 
 
 def print_table(header, rows):

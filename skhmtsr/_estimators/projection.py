@@ -18,7 +18,8 @@ from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.class_head import stretched
 from skhmtsr._decoding.word_head import check_transcripts
 from skhmtsr._estimators.base.fitted import unwrap
-from skhmtsr._estimators.base.model import KeepsFitted, SpeechModel
+from skhmtsr._estimators.base.keeps_fitted import KeepsFitted
+from skhmtsr._estimators.base.model import SpeechModel
 from skhmtsr._estimators.base.pipelines import last_step
 from skhmtsr._estimators.base.stage import fit_or_keep
 from skhmtsr._estimators.phones import PhoneHMM

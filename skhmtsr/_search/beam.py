@@ -15,7 +15,7 @@ from skhmtsr._search import beam_kernel as k
 from skhmtsr._search.acoustic_lookahead import PhoneLoop
 from skhmtsr._search.lattice import Lattice, Weights, WordPath, reachable
 from skhmtsr._search.lookahead import SearchAutomaton, lay_out
-from skhmtsr._search.network import Network, flatten, level_by_level, topology
+from skhmtsr._search.network import SearchNetwork, flatten, level_by_level, topology
 from skhmtsr._search.prefix_tree import PrefixTree
 
 _WORD_BEAM = 0.7  # of the beam: few good words end far below the best token
@@ -34,7 +34,7 @@ _UNKNOWN = 1 << 40  # frames
 class SearchGraph:
     """What may be said, compiled for one tying."""
 
-    network: Network
+    network: SearchNetwork
     automaton: SearchAutomaton
     start: int
     weights: Weights

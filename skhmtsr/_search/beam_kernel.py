@@ -24,7 +24,7 @@ from skhmtsr._core.jit import (
     phase,
 )
 from skhmtsr._search.lookahead import SearchAutomaton
-from skhmtsr._search.network import Network, Topology
+from skhmtsr._search.network import SearchNetwork, Topology
 
 NODE, HISTORY, ORIGIN = range(3)  # columns of tokens and exits; an origin is a lattice node
 AHEAD, SCORE = range(2)  # columns of their values
@@ -126,15 +126,15 @@ def _look_ahead(network: Any, lm: Any, branch: Any, history: Any) -> Any:
     """Return the best weight of a range's words, the first state that has any, and its cost."""
     bound, paid, cost, kept = -np.inf, 0.0, 0.0, -1
     while history >= 0:
-        found = lm.widest_best[branch] if history == lm.widest else -np.inf
+        best_arc = lm.widest_best[branch] if history == lm.widest else -np.inf
         if history != lm.widest:
             arc = _first_arc(lm, history, network.ranges[branch, 0])
             while arc < lm.first[history + 1] and lm.rank[arc] < network.ranges[branch, 1]:
-                found = max(found, lm.weight[arc])
+                best_arc = max(best_arc, lm.weight[arc])
                 arc += 1
-        if kept < 0 and found > -np.inf:
+        if kept < 0 and best_arc > -np.inf:
             kept, cost = history, paid
-        bound = max(bound, paid + found)
+        bound = max(bound, paid + best_arc)
         paid += lm.backoff_weight[history]
         history = lm.backoff[history]
     return bound + lm.deferred[branch], kept, cost
@@ -271,11 +271,11 @@ def _entering(rows: Any, scale: Any, network: Any, lm: Any, tokens: Any) -> Any:
                 promise = value + future[U(arcs[arc, 1])]
                 if promise < top - width:
                     continue
-                found = _enter(tokens, serial, arcs[arc, 0], now, ahead)
-                if found < 0:
+                entered = _enter(tokens, serial, arcs[arc, 0], now, ahead)
+                if entered < 0:
                     tokens.limits[TOP] = top
                     return TOKENS_FULL
-                j = U(found)
+                j = U(entered)
                 wins = value > values[j, SCORE]  # no branch here: it could not be predicted
                 keys[j, ORIGIN] += (origin - keys[j, ORIGIN]) * wins
                 if spent < keys.shape[1]:
@@ -414,7 +414,7 @@ def advance(
     future: Mat32,
     offset: int,
     n_frames: int,
-    network: Network,
+    network: SearchNetwork,
     hmms: Topology,
     lm: SearchAutomaton,
     settings: Settings,

@@ -11,7 +11,7 @@ from skhmtsr._core.jit import Array, IntMat, Ints, Mat64, Vec64, ints, offsets
 from skhmtsr._search.prefix_tree import PrefixTree
 
 
-class Network(NamedTuple):
+class SearchNetwork(NamedTuple):
     """Nodes, each one use of an HMM, and then hubs. The first hub starts a path."""
 
     # Per node: unit, hub (-1 unless it ends a word or pause), rank (-1 for a pause), its pdfs.
@@ -46,7 +46,7 @@ def level_by_level(tree: PrefixTree) -> PrefixTree:
     return replace(tree, ranges=tree.ranges[order], branch=ints(np.argsort(order)[tree.branch]))
 
 
-def flatten(units: Units, tying: Tying, tree: PrefixTree) -> Network:
+def flatten(units: Units, tying: Tying, tree: PrefixTree) -> SearchNetwork:
     """Lay a tree out."""
     n_nodes, unit = len(tree.hmms), tying.unit[tree.hmms]
     state = np.minimum(np.arange(units.n_states.max()), units.n_states[unit, None] - 1)
@@ -65,7 +65,7 @@ def flatten(units: Units, tying: Tying, tree: PrefixTree) -> Network:
     order = np.lexsort((branch, source))
     source, branch, target = source[order], branch[order], target[order]
     starts = np.flatnonzero((np.diff(source, prepend=-1) != 0) | (np.diff(branch, prepend=-2) != 0))
-    return Network(
+    return SearchNetwork(
         ints(np.column_stack([unit, hub, rank, pdfs])),
         offsets(np.bincount(source[starts], minlength=n_nodes + len(tree.hub_nodes))),
         ints(np.column_stack([np.append(branch[starts], -1), np.append(starts, len(target))])),

@@ -43,8 +43,8 @@ class Divergence:
         if self.kind == "forward":
             return softmax(logs, axis=1)
         arithmetic = np.maximum(arithmetic, 1e-300)
-        found = arithmetic if self.kind == "reverse" else _symmetric(logs, arithmetic)
-        return found / found.sum(axis=1, keepdims=True)
+        optimum = arithmetic if self.kind == "reverse" else _symmetric(logs, arithmetic)
+        return optimum / optimum.sum(axis=1, keepdims=True)
 
 
 def _symmetric(logs: Array, arithmetic: Array) -> Array:
@@ -57,12 +57,12 @@ def _symmetric(logs: Array, arithmetic: Array) -> Array:
     c = np.ones((len(logs), 1))
     for _ in range(_NEWTON_STEPS):
         omega = wrightomega(ratio + c)
-        found = arithmetic / omega
-        excess = found.sum(axis=1, keepdims=True) - 1
+        optimum = arithmetic / omega
+        excess = optimum.sum(axis=1, keepdims=True) - 1
         if np.abs(excess).max(initial=0) < 1e-9:
             break
-        c += excess / (found / (1 + omega)).sum(axis=1, keepdims=True)
-    return found
+        c += excess / (optimum / (1 + omega)).sum(axis=1, keepdims=True)
+    return optimum
 
 
 @stored("Categoricals")

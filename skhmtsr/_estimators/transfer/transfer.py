@@ -20,9 +20,9 @@ from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.word_head import read_references
 from skhmtsr._estimators.adapters import SpeakerAdaptiveTrainer
 from skhmtsr._estimators.base.fitted import FittedModel, unwrap
+from skhmtsr._estimators.base.keeps_fitted import KeepsFitted
 from skhmtsr._estimators.base.misuse import digests
 from skhmtsr._estimators.base.model import (
-    KeepsFitted,
     can_be_tied,
     check_weights,
     has_phones,
