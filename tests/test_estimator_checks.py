@@ -5,6 +5,7 @@ The checks give tables, so each utterance has one frame, each unit one state, an
 
 import inspect
 import warnings
+from pathlib import Path
 from unittest import SkipTest
 
 import numpy as np
@@ -97,7 +98,7 @@ ELSEWHERE = {
     "features/test_checks.py": "MFCCExtractor PLPExtractor DeltaStacker FrameSplicer "
     "CepstralNormalizer",
     "estimators/words/test_isolated.py": "LeftRightGMMHMM DurationHMM",
-    "features/test_encoder.py": "PretrainedEncoder",
+    "features/encoder/test_transformer.py": "PretrainedEncoder",
 }
 
 
@@ -112,6 +113,10 @@ def test_every_public_estimator_is_checked():
     public = (getattr(s, name) for name in s.__all__)
     names = {c.__name__ for c in public if inspect.isclass(c) and issubclass(c, BaseEstimator)}
     assert names <= {*(type(m).__name__ for m in MODELS), *" ".join(ELSEWHERE.values()).split()}
+    for file, checked in ELSEWHERE.items():
+        source = (Path(__file__).parent / file).read_text(encoding="utf-8")
+        assert "sklearn.utils.estimator_checks" in source
+        assert all(name in source for name in checked.split())
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
