@@ -10,29 +10,43 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+import soundfile
 from sklearn.base import BaseEstimator, clone
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
 
 import skhmtsr as s
+from skhmtsr._cli import main
+
+
+@cache
+def speech(kind):
+    n_words = 1 if kind in ("audio", "words") else (1, 3)
+    train = s.datasets.make_spoken_digits(60, n_speakers=3, n_words=n_words)
+    return train, s.datasets.make_spoken_digits(12, n_speakers=1, n_words=n_words, first_speaker=3)
+
+
+@cache
+def front_end(kind):
+    if kind == "posteriors":
+        return make_pipeline(front_end("strings"), fitted("posteriors")[0])
+    front = make_pipeline(s.MFCCExtractor(n_coefficients=6), s.DeltaStacker(order=1))
+    return front.fit(speech(kind)[0].data)
 
 
 @cache
 def corpus(kind):
     """Return training X and y, and X from other voices."""
-    n_words = (1, 3) if kind == "strings" else 1
-    train = s.datasets.make_spoken_digits(60, n_speakers=3, n_words=n_words)
-    test = s.datasets.make_spoken_digits(12, n_speakers=1, n_words=n_words, first_speaker=3)
+    if kind == "voices":
+        X, _, other = corpus("words")
+        return X, speech("words")[0].speakers, other
+    train, test = speech(kind)
     if kind == "audio":
         return train.data[:6], train.target[:6], test.data[:4]
-    if kind == "posteriors":
-        X, y, other = corpus("strings")
-        estimator = fitted("posteriors")[0]
-        return estimator.transform(X), y, estimator.transform(other)
-    front = make_pipeline(s.MFCCExtractor(n_coefficients=6), s.DeltaStacker(order=1))
-    return front.fit_transform(train.data), train.target, front.transform(test.data)
+    return front_end(kind).transform(train.data), train.target, front_end(kind).transform(test.data)
 
 
 LEXICON = s.datasets.make_spoken_digits(1).lexicon
@@ -79,6 +93,7 @@ CASES = {
     "self-training": ("strings", lambda: s.SelfTrainer(phones())),
     "open": ("strings", lambda: s.PhoneHMM(open_vocabulary=True, n_mix=1, text=["one ten"])),
     "calibrated": ("strings", lambda: triphones().set_params(calibrate=True, duration_weight=1.0)),
+    "speakers": ("voices", lambda: s.SpeakerIdentifier(4)),
     "background": ("words", lambda: s.BackgroundGMM(4)),
     "subspace": ("strings", lambda: s.SubspaceGMM(triphones(), n_iter=2)),
 }
@@ -92,6 +107,8 @@ def output(model, X):
         return [np.asarray(frames).tolist() for frames in model.transform(X)]
     if isinstance(model, s.BackgroundGMM):
         return model.score_samples(X).tolist()
+    if isinstance(model, s.SpeakerIdentifier):
+        return model.predict_proba(X).tolist()
     return model.predict(X).tolist(), model.decode(X)
 
 
@@ -116,7 +133,7 @@ def read_only(X):
 def test_every_public_estimator_has_a_case():
     public = {getattr(s, name) for name in s.__all__}
     estimators = {c for c in public if inspect.isclass(c) and issubclass(c, BaseEstimator)}
-    estimators.remove(s.PretrainedEncoder)  # which needs its weights: see features/test_encoder.py
+    estimators.remove(s.PretrainedEncoder)  # which needs its weights: see features/encoder
     assert estimators == {type(make()) for _, make in CASES.values()}
 
 
@@ -177,3 +194,47 @@ def test_a_value_that_is_not_finite_is_refused_by_name(case):
     other[2] = replace(other[2], data=other[2].data * np.nan)
     with pytest.raises(ValueError, match=f"{other[2].id}.*(NaN|finite)"):
         output(model, other)
+
+
+def from_audio(case):
+    """Return a fitted model that takes audio, with its training speech."""
+    train = speech("strings")[0]
+    if case == "encoder":
+        pytest.importorskip("onnxruntime", reason="needs the extra: whisper")
+        model = s.make_recognizer(LEXICON, encoder="openai/whisper-tiny")
+        model.set_params(recognizer__n_hidden=32, recognizer__tune=False)
+        return model.fit(train.data, train.target), train
+    if case == "search":
+        inside = s.SelfTrainer(make_pipeline(clone(front_end("strings")), phones()))
+        search = GridSearchCV(inside, {"lm_weight": [10.0]}, cv=[(range(50), range(50, 60))])
+        return search.fit(train.data, train.target), train
+    kind = CASES[case][0]
+    return make_pipeline(front_end(kind), fitted(case)[0]), speech(kind)[0]
+
+
+RECOGNISERS = [
+    case
+    for case, (_, make) in CASES.items()
+    if case == "transfer" or hasattr(make(), "decode")  # making that one takes a fit
+]
+
+
+@pytest.mark.parametrize("case", [*RECOGNISERS, "search", "encoder"])
+def test_every_way_in_gives_the_same_words(case, tmp_path, capsys):
+    model, train = from_audio(case)
+    s.save(getattr(model, "best_estimator_", model), tmp_path / "model")
+    for clip in train.data[:2]:
+        soundfile.write(path := tmp_path / "clip.wav", clip.data, clip.sample_rate, "FLOAT")
+        stream = s.Stream(model, clip.sample_rate)
+        for chunk in np.array_split(clip.data, 7):
+            stream.accept(chunk)
+        assert main(["transcribe", str(tmp_path / "model"), str(path), "-q"]) == 0
+        words = {
+            "predict": model.predict([path])[0],
+            "decode": s.decode(model, [path])[0].text,
+            "transcribe": s.transcribe(model, path).text,
+            "stream": stream.finish().text,
+            "load": s.load(tmp_path / "model").predict([path])[0],
+            "command": capsys.readouterr().out.strip().rpartition("\t")[2],
+        }
+        assert words["predict"] and words == dict.fromkeys(words, words["predict"])
