@@ -113,6 +113,17 @@ class DiskCache:
         if self._written > _SLACK * self.limit:
             self.trim()
 
+    def get_note(self, key: str) -> list[str]:
+        """Return the words that ``put_note`` kept, or none, and mark them as just used."""
+        if (codes := self.get(key)) is None:
+            return []
+        self.touch(key)
+        return codes.astype(np.uint8).tobytes().decode().split()
+
+    def put_note(self, key: str, words: Sequence[str]) -> None:
+        """Keep a few words, such as other entries' keys, as an entry like any other."""
+        self.put(key, np.frombuffer(" ".join(words).encode(), np.uint8)[None])
+
     def trim(self) -> None:
         """After writing, delete the files beyond the limit that were used longest ago."""
         if not self._written:

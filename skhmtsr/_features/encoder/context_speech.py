@@ -66,10 +66,8 @@ def _chosen_before(recordings: Sequence[Utterance], disk: DiskCache) -> list[Utt
     """Return an earlier choice whose recordings are all among these, so no other speech gets in."""
     by_key = {_key(recording): recording for recording in recordings}
     for first in by_key:
-        if (rows := disk.get(first)) is not None:
-            keys = [row.astype(np.uint8).tobytes().hex() for row in rows]
-            if all(key in by_key for key in keys):
-                return [by_key[key] for key in keys]
+        if (keys := disk.get_note(first)) and all(key in by_key for key in keys):
+            return [by_key[key] for key in keys]
     return []
 
 
@@ -91,6 +89,5 @@ def context_speech(
     if earlier and not clips:  # the choice was for a network with a shorter window
         clips, used = _first_window(network, recordings, bare_rate)
     if disk and used:
-        keys = [_key(recording) for recording in used]
-        disk.put(keys[0], np.array([list(bytes.fromhex(key)) for key in keys]))
+        disk.put_note(_key(used[0]), [_key(recording) for recording in used])
     return clips

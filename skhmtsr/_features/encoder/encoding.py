@@ -1,5 +1,6 @@
 """Take utterances through the caches and a network."""
 
+import functools
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,10 +9,13 @@ from dataclasses import dataclass
 import joblib
 import numpy as np
 
-from skhmtsr._audio.files import resample
+from skhmtsr._audio.files import is_path, resample
 from skhmtsr._core.jit import Array
 from skhmtsr._core.parallel import map_jobs, one_blas_thread
+from skhmtsr._core.version import __version__
 from skhmtsr._data.items import by_speaker
+from skhmtsr._data.mapped import file_version
+from skhmtsr._data.receipts import recording_checksum
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import waveform
 from skhmtsr._features.encoder.cache import DiskCache, MemoryCache, window_key
@@ -93,14 +97,27 @@ class Encoding:
     def __post_init__(self) -> None:
         self._features: dict[int, Array] = {}
         self._pending: deque[tuple[Window, str]] = deque()  # in the order of the jobs' results
+        context = [] if self.centres is None else [self.centres]
+        self._method = window_key(f"{self.network.description} on {self.network.device}", context)
+        self._checksum = functools.cache(recording_checksum)
 
-    def _pieces(self, order: Iterable[int]) -> Iterator[Piece]:
+    def _read(self, i: int) -> Array:
+        return resample(*waveform(self.utterances[i], i, self.sample_rate), self.network.rate)
+
+    def _pieces(self, i: int, samples: Array) -> list[Piece]:
         network = self.network
-        for i in order:
-            samples = resample(*waveform(self.utterances[i], i, self.sample_rate), network.rate)
-            n_frames = max(len(samples) // network.hop, 1)
-            self._features[i] = np.empty((n_frames, network.n_features), dtype=np.float32)
-            yield from pieces(i, samples, network.hop, *network.part_size(n_frames))
+        n_frames = max(len(samples) // network.hop, 1)
+        self._features[i] = np.empty((n_frames, network.n_features), dtype=np.float32)
+        return list(pieces(i, samples, network.hop, *network.part_size(n_frames)))
+
+    def _key(self, window: Window) -> str:
+        return window_key(self._method, [piece.samples for piece in window])
+
+    def _file_key(self, utterance: Utterance) -> str:
+        """Return a digest of a stretch of a file, which changes when the file is written again."""
+        stretch = utterance.start, utterance.end, utterance.channel
+        file = file_version(os.fspath(utterance.data)), self._checksum(utterance.data)
+        return window_key(f"{self._method}, {__version__}, {file}, {stretch}", [])
 
     def _take(self, window: Window, key: str, frames: Array, *, is_new: bool) -> None:
         """Give a window's frames to its utterances and to the caches."""
@@ -113,20 +130,47 @@ class Encoding:
             self._features[piece.clip][piece.at : piece.at + len(own)] = own
             add_to_total(total, len(own) * self.network.hop / self.network.rate)
 
+    def _take_unread(self, i: int, note: list[str]) -> bool:
+        """Take an utterance's windows by their noted keys, and tell whether all were there."""
+        n_samples, *keys = note
+        parts = self._pieces(i, np.empty(int(n_samples), np.float32))
+        kept = [frames for frames in map(self.caches.get, keys) if frames is not None]
+        if not len(parts) == len(keys) == len(kept):
+            return False
+        for piece, key, frames in zip(parts, keys, kept, strict=True):
+            self._take([piece], key, frames, is_new=False)
+        return True
+
+    def _windows(self, order: Iterable[int]) -> Iterator[tuple[Window, str]]:
+        """Yield windows with their keys.
+
+        Decoding a file can cost more than the cache's frames do, so the cache notes its keys.
+        """
+        if self.network.packs:
+            parts = (piece for i in order for piece in self._pieces(i, self._read(i)))
+            yield from ((each, self._key(each)) for each in packed(parts, self.network.window))
+            return
+        for i in order:
+            disk = self.caches.disk if is_path(self.utterances[i].data) else None
+            file_key = self._file_key(self.utterances[i]) if disk else ""
+            if disk and (note := disk.get_note(file_key)) and self._take_unread(i, note):
+                continue
+            samples = self._read(i)
+            windows = [[piece] for piece in self._pieces(i, samples)]
+            keys = list(map(self._key, windows))
+            if disk:
+                disk.put_note(file_key, [str(len(samples)), *keys])
+            yield from zip(windows, keys, strict=True)
+
     def _jobs(self, order: Iterable[int]) -> Iterator[Job]:
         """Take the windows that a cache has, and yield the others."""
-        network, parts = self.network, self._pieces(order)
-        context = [] if self.centres is None else [self.centres]
-        method = window_key(f"{network.description} on {network.device}", context)
         job, n_frames = Job(), 0
-        for window in packed(parts, network.window) if network.packs else ([p] for p in parts):
-            clips = [piece.samples for piece in window]
-            key = window_key(method, clips)
+        for window, key in self._windows(order):
             if (frames := self.caches.get(key)) is not None:
                 self._take(window, key, frames, is_new=False)
                 continue
             self._pending.append((window, key))
-            job.append(clips)
+            job.append([piece.samples for piece in window])
             n_frames += sum(piece.n_frames for piece in window)
             if n_frames >= _JOB_FRAMES:
                 yield job

@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 
 import skhmtsr
 from skhmtsr import PretrainedEncoder, Utterance
-from skhmtsr._features.encoder import cache
+from skhmtsr._features.encoder import cache, encoding
 from skhmtsr._features.encoder.totals import encoding_totals
 from tests.features.encoder.tiny import RATE, clips, noise, same, write_whisper
 
@@ -68,6 +68,20 @@ def test_only_new_speech_is_encoded(encoder, calls):
     assert same(encoder.fit_transform(X), expected)
     used = encoding_totals() - before
     assert (len(calls), round(used.encoded), round(used.cached)) == (1, 1, 10)
+
+
+def test_a_cached_file_is_not_read_again_until_it_changes(encoder, tmp_path, monkeypatch):
+    soundfile.write(path := tmp_path / "talk.wav", noise(35), RATE)
+    X, uncached = [path, Utterance(path, start=1, end=2)], clone(encoder).set_params(cache_dir=None)
+    expected = encoder.transform(X)
+    with monkeypatch.context() as patch:
+        patch.delattr(encoding, "waveform")
+        assert same(encoder.transform(X), expected)
+    max(encoder.cache_dir.iterdir(), key=lambda file: file.stat().st_size).unlink()
+    assert same(encoder.transform(X), expected)
+    soundfile.write(path, noise(35, seed=1), RATE)
+    X.append(Utterance(path, start=2, end=3))
+    assert same(encoder.transform(X), uncached.transform(X))
 
 
 def test_other_weights_and_settings_are_other_entries(encoder, calls, tmp_path):
