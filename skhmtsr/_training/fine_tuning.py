@@ -12,9 +12,10 @@ from torch.nn import functional
 from skhmtsr._acoustic.ensemble import TunedNetwork
 from skhmtsr._acoustic.network import TimeDelayNetwork, dilations
 from skhmtsr._core.jit import Array
-from skhmtsr._training.network import Examples, Targets, TrainedNetwork, stretched
+from skhmtsr._training.network import Examples, Targets, TrainedNetwork, dropout_mask, stretched
 
-_SPAN, _SPANS = 150, 3  # a batch is about this many frames from each of this many places
+# Frames in a batch, and the most from one place. With one size, torch prepares its products once.
+_BATCH, _SPAN = 448, 150
 _RATES = 3e-4, 1e-3  # at their peaks: for the blocks, and for the network
 _DROPOUT, _INPUT_DROPOUT = 0.1, 0.25
 _MASK, _MASKED_SHARE = 4, 0.1  # runs of this many frames are hidden from the blocks
@@ -30,18 +31,18 @@ class Batch(NamedTuple):
 
 def draw_batch(data: Examples, shares: Array, rows: Array, random: np.random.Generator) -> Batch:
     """Draw spans from utterances in proportion to ``shares``, stretch them and mask some frames."""
-    frames, targets = list[Array](), list[Array]()
-    while sum(map(len, frames)) < (_SPANS - 0.5) * _SPAN:
+    frames, targets, n_left = list[Array](), list[Array](), _BATCH
+    while n_left:
         i = random.choice(len(shares), p=shares)
-        n, at = len(data.labels[i]), stretched(_SPAN, random)
+        n, at = len(data.labels[i]), stretched(min(_SPAN, n_left), random)
         at += np.clip(random.integers(n) - at[-1] // 2, 0, max(n - 1 - at[-1], 0))
         at = at[at < n]
         weights = (data.weights[i][at] / data.weights[i].mean()).astype(np.float32)
         frames.append(data.features[i][at])
         targets.append(rows[data.labels[i][at]] * weights[:, None])
+        n_left -= len(at)
     joined = np.concatenate(frames, dtype=np.float32)
-    masked = np.repeat(random.random(len(joined) // _MASK + 1) < _MASKED_SHARE, _MASK)
-    joined[masked[: len(joined)]] = joined.mean(axis=0)
+    joined[np.repeat(random.random(_BATCH // _MASK) < _MASKED_SHARE, _MASK)] = joined.mean(axis=0)
     return Batch(joined, np.concatenate(targets), list(map(len, frames)))
 
 
@@ -72,8 +73,8 @@ class Tuner:
         if self._random is None:
             return x
         # torch's own masks are slow on a CPU, and would use the user's global seed.
-        kept = self._random.integers(256, size=tuple(x.shape), dtype=np.uint8) >= int(256 * rate)
-        return x * torch.from_numpy(kept).to(self._device) * (256 / (256 - int(256 * rate)))
+        mask = dropout_mask(tuple(x.shape), rate, self._random)
+        return x * torch.from_numpy(mask).to(self._device)
 
     def _block(self, x: Any, weights: dict[str, Any], lengths: Sequence[int]) -> Any:
         def linear(x: Any, name: str) -> Any:

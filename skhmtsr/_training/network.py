@@ -9,7 +9,7 @@ import numpy as np
 
 from skhmtsr._acoustic.emissions.mixtures import Scaling
 from skhmtsr._acoustic.network import TimeDelayNetwork, affine, dilations, stacked
-from skhmtsr._core.jit import Array, Mat32, OutMat32, kernel
+from skhmtsr._core.jit import Array, Bytes, Mat32, OutMat32, Vec32, kernel, offsets
 
 _BATCH = 480  # frames, in chunks from different places
 _CHUNK, _DILATED_CHUNK = 24, 40
@@ -87,55 +87,79 @@ def stretched(n_frames: int, random: np.random.Generator) -> Array:
 
 
 def _chunks(
-    data: Examples, config: NetworkConfig, random: np.random.Generator
-) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield frames (chunk, frame, feature) with margins, and their labels and weights, for ever."""
+    data: Examples, rows: Array, config: NetworkConfig, random: np.random.Generator
+) -> Iterator[tuple[Array, Array]]:
+    """Yield frames (chunk, frame, feature) with margins, and their weighted targets, for ever.
+
+    The frames are overwritten by the next ones: fresh memory would cost more than the copy.
+    """
     size, margin = _DILATED_CHUNK if config.n_dilated else _CHUNK, config.context
     lengths = np.array([len(labels) for labels in data.labels])
     shares = np.array([weights.mean() for weights in data.weights])
-    edges = np.cumsum(shares * (lengths + size // 2))
-    n_read = size + 2 * margin
+    edges, first = np.cumsum(shares * (lengths + size // 2)), offsets(lengths)
+    labels = np.concatenate(data.labels)
+    weights = (np.concatenate(data.weights) / shares.repeat(lengths).clip(1e-30)).astype("f4")
+    n_chunks, n_read = _BATCH // size, size + 2 * margin
+    frames = np.empty((n_chunks, n_read, data.features[0].shape[1]), dtype=np.float32)
     while True:
-        chosen = np.searchsorted(edges, random.uniform(0, edges[-1], _BATCH // size), side="right")
+        chosen = np.searchsorted(edges, random.uniform(0, edges[-1], n_chunks), side="right")
         starts = random.integers(-size // 2, lengths[chosen] - size // 2) - margin
-        frames, labels, weights = [], [], []
-        for i, start in zip(chosen.tolist(), starts.tolist(), strict=True):
-            offsets = stretched(n_read, random) if config.augment else np.arange(n_read)
-            at = (start + offsets).clip(0, lengths[i] - 1)
-            frames.append(data.features[i][at])
-            labels.append(data.labels[i][at[margin:][:size]])
-            weights.append(data.weights[i][at[margin:][:size]] / shares[i])
-        yield np.stack(frames), np.stack(labels), np.stack(weights)
+        steps = [stretched(n_read, random) if config.augment else range(n_read) for _ in chosen]
+        at = (starts[:, None] + steps).clip(0, lengths[chosen, None] - 1)
+        for chunk, i, positions in zip(frames, chosen.tolist(), at, strict=True):
+            chunk[:] = data.features[i][positions]
+        centres = first[chosen, None] + at[:, margin : margin + size]
+        yield frames, rows[labels[centres]] * weights[centres, None]
+
+
+@kernel
+def _mix(own: OutMat32, other: Mat32, shares: Vec32) -> None:
+    """Move each row by its share towards the other's."""
+    for i in range(len(own)):
+        for j in range(own.shape[1]):
+            own[i, j] += shares[i] * (other[i, j] - own[i, j])
+
+
+@kernel
+def _standardise(frames: OutMat32, centre: Vec32, factor: Vec32, draws: Bytes, limit: int) -> None:
+    """Standardise frames, and drop the values whose draw is below the limit."""
+    gain, least, width = np.float32(256 / (256 - limit)), np.uint8(limit), frames.shape[1]
+    for t in range(len(frames)):
+        row, drawn = frames[t], draws[t * width :]
+        for j in range(width):
+            row[j] = (row[j] - centre[j]) * factor[j] * gain * np.float32(drawn[j] >= least)
+
+
+def _draws(size: int, random: np.random.Generator) -> Array:
+    """Return random bytes, which are the fastest numbers to draw."""
+    return random.bit_generator.random_raw(-(-size // 8)).view(np.uint8)[:size]
 
 
 def _batches(
     data: Examples,
-    network: TimeDelayNetwork,
+    scaling: Scaling,
     rows: Array,
     config: NetworkConfig,
     random: np.random.Generator,
 ) -> Iterator[tuple[Array, Array]]:
-    """Yield the network's input and weighted targets. Nothing is copied but the batch."""
-    batches = (
-        (frames, rows[labels] * weights.astype(np.float32)[..., None])
-        for frames, labels, weights in _chunks(data, config, random)
-    )
-    for frames, targets in batches:
+    """Yield the network's input after dropout, and the weighted targets."""
+    others, limit = _chunks(data, rows, config, random), int(256 * config.dropout)
+    centre, factor = scaling.centre.astype("f4"), (1 / scaling.scale).astype("f4")
+    for frames, targets in _chunks(data, rows, config, random):
         if config.augment:  # mixup (Zhang et al., 2018)
-            share = random.uniform(0, _MOST_MIXED, (len(frames), 1, 1)).astype(np.float32)
-            for own, other in zip((frames, targets), next(batches), strict=True):
-                other -= own
-                other *= share
-                own += other
-        X = network.standardised(frames.reshape(-1, frames.shape[2]))
-        yield X.reshape(frames.shape), targets.reshape(-1, rows.shape[1])
+            shares = random.uniform(0, _MOST_MIXED, len(frames)).astype(np.float32)
+            for own, other in zip((frames, targets), next(others), strict=True):
+                _mix(own.reshape(len(own), -1), other.reshape(len(own), -1), shares)
+        flat = frames.reshape(-1, len(centre))
+        _standardise(flat, centre, factor, _draws(flat.size, random), limit)
+        yield frames, targets.reshape(-1, rows.shape[1])
 
 
-def _dropout(shape: tuple[int, ...], rate: float, random: np.random.Generator) -> Array:
-    """Return factors of mean 1, of which a share is 0. Drawing bytes is the fastest way."""
-    size, limit = math.prod(shape), int(256 * rate)
-    draws = random.bit_generator.random_raw(-(-size // 8)).view(np.uint8)[:size]
-    return (draws >= limit).reshape(shape) * np.float32(256 / (256 - limit))
+def dropout_mask(shape: tuple[int, ...], rate: float, random: np.random.Generator) -> Array:
+    """Return factors of mean 1, of which a share is 0."""
+    limit = int(256 * rate)
+    kept = _draws(math.prod(shape), random) >= limit
+    return kept.reshape(shape) * np.float32(256 / (256 - limit))
 
 
 def _layer_gradient(given: Array, error: Array) -> Array:
@@ -156,6 +180,11 @@ def _cross_entropy(logits: Array, targets: Array, groups: Sequence[slice]) -> tu
         own -= np.log(total)
         errors[:, group] = odds * (wanted.sum(axis=1, keepdims=True) / total) - wanted
     return -float(np.vdot(targets, logits)) / len(logits), errors / len(logits)
+
+
+def _padded(chunks: Array, n: int) -> Array:
+    zeros = np.zeros((len(chunks), n, chunks.shape[2]), dtype=chunks.dtype)
+    return np.concatenate([zeros, chunks, zeros], axis=1)
 
 
 def gradients(
@@ -182,7 +211,7 @@ def gradients(
         width = (len(layer) - 1) // n_hidden
         reach = width // 2 * step
         padding = reach - (hidden.shape[1] - shape[1]) // 2
-        padded = np.pad(hidden, ((0, 0), (padding, padding), (0, 0))) if padding else hidden
+        padded = _padded(hidden, padding) if padding else hidden
         window = stacked(padded, width, step).reshape(len(targets), -1)
         added = affine(window, layer)
         gate = (added > 0) * mask
@@ -267,7 +296,7 @@ def train_network(
     )
     layers = [(random.uniform(-1, 1, (n + 1, m)) / np.sqrt(n)).astype("f4") for n, m in shapes]
     network, optimiser = TimeDelayNetwork.of(scaling, layers[:-1]), _AdamW(layers, config.n_steps)
-    batches = _batches(data, network, targets.rows, config, random)
+    batches = _batches(data, scaling, targets.rows, config, random)
     losses = np.zeros(config.n_steps)
     steps: Iterable[int] = range(config.n_steps)
     if verbose:
@@ -276,9 +305,10 @@ def train_network(
         steps = tqdm(steps, desc="HybridHMM", unit=" steps")
     for step in steps:
         X, wanted = next(batches)
-        X *= _dropout(X.shape, config.dropout, random)
         sizes = X.shape[0] * X.shape[1], *[len(wanted)] * (1 + config.n_dilated)
-        masks = [_dropout((n, n_hidden), _HIDDEN_DROPOUT * config.dropout, random) for n in sizes]
+        masks = [
+            dropout_mask((n, n_hidden), _HIDDEN_DROPOUT * config.dropout, random) for n in sizes
+        ]
         losses[step], slopes = gradients(layers, X, wanted, masks, targets.groups)
         optimiser.update(slopes)
     return TrainedNetwork(network, layers[-1], losses)
