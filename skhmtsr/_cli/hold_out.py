@@ -137,12 +137,12 @@ class HoldOut:
         self.console.note(f"Holding out {self.summary}: {self.names}")
 
     def _texts(self, mask: Any) -> Words:
-        return _words([self.items[i].text for i in np.flatnonzero(mask)])
+        return _words([self.items[i].text for i in np.flatnonzero(mask).tolist()])
 
     @property
     def summary(self) -> str:
         """How much is held out."""
-        audio = [self.items[i].audio for i in np.flatnonzero(self.mask)]
+        audio = [self.items[i].audio for i in np.flatnonzero(self.mask).tolist()]
         groups = {"speaker": {u.speaker for u in audio}, "recording": {u.data for u in audio}}
         held = self.seconds[self.mask].sum()
         size = f"{duration(held)}, {held / self.seconds.sum():.0%} of the speech"
@@ -151,7 +151,7 @@ class HoldOut:
     @property
     def names(self) -> str:
         """Who speaks in it, and in which recordings."""
-        chosen = np.flatnonzero(self.mask)
+        chosen = np.flatnonzero(self.mask).tolist()
         speakers = listed(self.items[i].audio.speaker for i in chosen)
         recordings = listed((self.stretches[i].name for i in chosen), 3)
         return f"{speakers} in {recordings}" if speakers else recordings
@@ -181,8 +181,9 @@ class HoldOut:
 
     def _compare(self, references: Words, hypotheses: Words, name: str) -> None:
         rows = [["On the same speech", name, "new model", "change"]]
-        for label, split in ("word error", list), ("character error", _characters):
-            true, new, old = map(split, (references, hypotheses, _words(self.baseline)))  # type: ignore[arg-type]
+        words = [references, hypotheses, _words(self.baseline)]
+        units = {"word error": words, "character error": list(map(_characters, words))}
+        for label, (true, new, old) in units.items():
             change = _shown(_rate(true, new, old), "+.1%")
             rows.append([label, _shown(_rate(true, old)), _shown(_rate(true, new)), change])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -171,7 +171,7 @@ def _lone(audio: Utterance, encoding: str | None, transcripts: bool) -> Item:
     if not transcripts:
         return Item(audio, None)
     source = FileFinder(path.parent).find(path.stem, (".lab", ".txt"))
-    return Item(audio, transcript_beside(path, encoding), source and str(source))
+    return Item(audio, transcript_beside(path, encoding), str(source) if source else None)
 
 
 def _apply_plain(inputs: Inputs, wanted: bool, letters: Iterable[str], console: Console) -> None:

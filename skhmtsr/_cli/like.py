@@ -15,7 +15,7 @@ _SETTINGS = (
     *("kind", "encoder", "fine_tune", "open_vocabulary", "plain", "tier", "speaker"),
     *("encoding", "keep_stress", "set", "hold_out"),
 )
-_UNSET = (None, [], "auto")
+_UNSET: tuple[Any, ...] = (None, [], "auto")
 
 
 def flag(name: str) -> str:
@@ -98,4 +98,4 @@ def take_options(options: argparse.Namespace, console: Console) -> HeldOutResult
         )
     options.known_tiers = taken.pop("tier", [])
     vars(options).update(taken)
-    return record and record.held_out
+    return record.held_out if record else None

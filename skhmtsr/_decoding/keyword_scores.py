@@ -38,7 +38,7 @@ def probabilities(keyword: Keyword, matches: Matches, model: AcousticModel) -> A
 def _trials(fold: HeldOut) -> Iterator[tuple[Array, Array, Array]]:
     """Search a fold for its own words. Yield predictors, whether each is a hit, and weights."""
     bounds = offsets([len(u.data) for u in fold.utterances])
-    if not (n := np.searchsorted(bounds, _MOST_FRAMES, "right") - 1):
+    if not (n := int(np.searchsorted(bounds, _MOST_FRAMES, "right")) - 1):
         return
     scores = np.concatenate([fold.model.emissions.score(u.data) for u in fold.utterances[:n]])
     losses = Losses(fold.model, scores, bounds[: n + 1])

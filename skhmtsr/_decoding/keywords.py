@@ -104,7 +104,7 @@ class Losses:
 
     def best(self, keyword: Keyword, spans: tuple[Array, Array] | None = None) -> Matches:
         """Return the best place in each utterance, or else between each start and stop."""
-        table, bounds, shift = self.table, self.bounds, 0
+        table, bounds, shift = self.table, self.bounds, np.zeros(1, int)
         if spans is not None:
             table = table[runs(spans[0], spans[1] - spans[0])]
             bounds = offsets(spans[1] - spans[0])

@@ -7,7 +7,7 @@ another, fitted or not.
 import os
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -39,7 +39,7 @@ _BLANKS: State = {
 _PUBLIC_OPTIONS = ("kind", "open_vocabulary", "fine_tune", "plain", "keep_stress", "hold_out")
 
 
-def _is_file_name(value: Any) -> bool:
+def _is_file_name(value: Any) -> TypeGuard[PathLike]:
     return isinstance(value, str | os.PathLike) and value != "auto"
 
 

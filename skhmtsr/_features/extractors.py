@@ -199,7 +199,7 @@ class _Extractor(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  
         items = audio_items(X, self)
         files = [Utterance(item) for item in items if is_path(item)]  # for their content
         for name in ("sample_rate_", "front_end_", "voices_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         return cached_step(self._fit_transform, (items,), files)
 
     def _fit_transform(self, items: list[Any]) -> Array:

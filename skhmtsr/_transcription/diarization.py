@@ -142,7 +142,7 @@ def cluster(speech: Speech, n_speakers: int | None) -> Array:
     """Return each step's speaker, numbered in order of appearance. None finds the number."""
     labels = _divided(speech, np.zeros(len(speech.frames), np.int32), n_speakers)
     if labels.max() > 1:
-        labels, _ = _resegmented(*Steps.of(speech.frames), labels, speech.change_cost)
+        labels, _ = _resegmented(Steps.of(speech.frames)[0], labels, speech.change_cost)
     _, firsts = np.unique(labels, return_index=True)
     return np.argsort(np.argsort(firsts))[labels]
 

@@ -97,7 +97,7 @@ def is_splitting_missing_labels() -> bool:
 def warn_if_scored_on_unlabelled(model: Any) -> None:
     """Warn if one of scikit-learn's scorers is about to take "unlabelled" for the truth."""
     for variables in callers("sklearn.metrics._scorer"):
-        metric = getattr(variables.get("self"), "_score_func", None)
+        metric: Any = getattr(variables.get("self"), "_score_func", None)
         is_stock = getattr(metric, "__module__", "").startswith("sklearn.")
         if is_stock and any(map(is_unlabelled, _items(variables.get("y_true")))):
             warnings.warn(

@@ -76,11 +76,11 @@ def fit_afresh(model: "SpeechModel", X: Any, y: Any, sample_weight: Any) -> None
     model._check_parameters()
     open_store(model.memory)
     for name in [name for name in vars(model) if name == "_acoustic" or name.endswith("_")]:
-        del vars(model)[name]
+        del model.__dict__[name]
     try:
         model._fit(X, y, sample_weight)
     except BaseException:
-        vars(model).pop("_acoustic", None)
+        model.__dict__.pop("_acoustic", None)
         raise
 
 

@@ -193,6 +193,7 @@ class PhoneHMM(TrainedFromScratch):
         *("max_active", "rejection_threshold", "identify_language", "n_jobs"),
         *("open_vocabulary", "text", "letters", "duration_weight"),
     )
+    _transcripts: dict[str | None, Transcripts] = field(init=False)
     _files = Files()
     # Learned from the transcripts, if there is no lexicon.
     _letters: Letters | None = field(default=None, init=False)
@@ -316,9 +317,7 @@ class PhoneHMM(TrainedFromScratch):
         self, references: Sequence[Reference], frame_rate: float | None, add_phones: bool = True
     ) -> AcousticModel:
         """Take the lexicons' phones and, with ``add_phones``, those of the references' words."""
-        self._transcripts: dict[str | None, Transcripts] = _by_language(
-            references, self._lexicons()
-        )
+        self._transcripts = _by_language(references, self._lexicons())
         self._files, self._letters = Files().updated(self.letters, self.text), None
         phones = {}
         for name, lexicon in self._lexicons().items():

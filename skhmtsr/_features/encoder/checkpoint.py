@@ -123,7 +123,7 @@ def read_whisper(
     shapes = whisper_shapes(depth, *(config.get(name, usual) for name, usual in sizes.items()))
     if config.get("activation_function", "gelu") != "gelu":
         raise ValueError(f"its activation is {config['activation_function']}, not Whisper's gelu")
-    weights = {}
+    weights: dict[str, Array] = {}
     for file in weight_files(folder):
         try:
             read = _read_file(file, lambda name: _PREFIX.sub("", name) in shapes)

@@ -205,7 +205,7 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         self._cache, self._packs = Cache({(name, self.device): network}), False
         self.voices_ = None if items is None else learn_voices(items, self.sample_rate)
         for carried in ("_checkpoint", "licence_"):
-            vars(self).pop(carried, None)
+            self.__dict__.pop(carried, None)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Array:
