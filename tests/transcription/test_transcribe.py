@@ -4,7 +4,8 @@ import soundfile
 
 import skhmtsr as sk
 from skhmtsr._annotations.results import Hypothesis, Segment
-from skhmtsr._transcription import recordings, speech
+from skhmtsr._estimators.base.fitted import FittedModel
+from skhmtsr._transcription import speech
 from skhmtsr._transcription.voices import by_voice
 from tests.recordings import middle
 
@@ -69,8 +70,8 @@ def test_mistakes(models, talk):
 
 @pytest.mark.parametrize(("confidence", "is_kept"), [(0.2, False), (0.9, True)])
 def test_without_a_voice_only_sure_words_are_kept(models, talk, monkeypatch, confidence, is_kept):
-    heard = Hypothesis((Segment("one", 0.1, 0.3, confidence=confidence),), 0.0, 1.0)
-    monkeypatch.setattr(recordings.clips, "decode", lambda model, X: [heard] * len(X))
+    hypothesis = Hypothesis((Segment("one", 0.1, 0.3, confidence=confidence),), 0.0, 1.0)
+    monkeypatch.setattr(FittedModel, "decode", lambda model, X: [hypothesis] * len(X))
     rate = talk.audio[1]
     gain = np.repeat([1e-4, 1e-4, 1e-2] * 4, rate)
     rustling = gain * np.random.default_rng(0).standard_normal(len(gain)), rate
