@@ -54,7 +54,7 @@ def job(name, root, n_takes):
         grid["estimator__n_mix"] = SIZES
     cv = GroupKFold(2) if name == "lm_weight" else LeaveOneGroupOut()
     n_jobs = 2 if name == "workers" else None
-    clone(model).fit(X[::20], y[::20]).predict(X[:2])  # loads the compiled code
+    clone(model).fit(X[::7], y[::7]).predict(X[:2])  # loads the compiled code
     search = GridSearchCV(model, grid, cv=cv, n_jobs=n_jobs, refit=False, error_score="raise")
     return search, X, y, groups
 

@@ -180,13 +180,20 @@ class LeftRightGMMHMM(WordModel):
         examples = ([utterances[i] for i in np.flatnonzero(y == c)[:9]] for c in self.classes_)
         self._has_steady_class = any(2 * sum(map(is_steady, some)) > len(some) for some in examples)
         units = self._word_units(self.classes_.tolist())
+        model = AcousticModel.untrained(units, utterances[0].frame_rate)
+        self._acoustic, tally = self._cached(self._train_classes, model, utterances, y, weights)
+        self.skipped_ = tally.report(self)
+
+    def _train_classes(
+        self, model: AcousticModel, utterances: Sequence[Utterance], y: Array, weights: Array
+    ) -> tuple[AcousticModel, Supervision]:
+        """Return the trained model, unless nothing is usable, and the tally of what was."""
         # Utterances of one class lie together, so that they are scored in one product.
         order = np.argsort(y, kind="stable").tolist()
-        references = [Reference((label,)) for label in y.tolist()]
-        model = AcousticModel.untrained(units, utterances[0].frame_rate)
-        supervision = self._head().supervision(model, utterances, references, weights, order=order)
-        self.skipped_ = supervision.report(self)
-        self._acoustic = self._cached(self._run_em, model, supervision)
+        references, tally = [Reference((label,)) for label in y.tolist()], Supervision()
+        data = self._head().supervision(model, utterances, references, weights, order=order)
+        tally.include(data)
+        return self._run_em(model, data) if data.positions else model, tally
 
     def _train(self, model: AcousticModel, trainer: Trainer, data: Supervision) -> AcousticModel:
         model = flat_start(model, trainer.corpus, self.emission, self.variance_floor, self.silence)
