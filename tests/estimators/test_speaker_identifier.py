@@ -16,8 +16,9 @@ def digits():
 
 def test_it_is_searched_saved_and_fitted_on_the_utterances_own_labels(digits, tmp_path):
     model = make_pipeline(sk.MFCCExtractor(n_coefficients=20), SpeakerIdentifier(memory=tmp_path))
-    search = GridSearchCV(model, {"speakeridentifier__n_components": [1, 8]}, cv=2)
-    assert search.fit(digits.data, digits.speakers).best_score_ > 0.9
+    search = GridSearchCV(model, {"speakeridentifier__n_components": [1, 32]}, cv=2)
+    one, many = search.fit(digits.data, digits.speakers).cv_results_["mean_test_score"]
+    assert many > max(one, 0.8)  # of four voices, each known from ten words
     sk.save(model.fit(digits.data), tmp_path / "who.model")
     loaded = sk.load(tmp_path / "who.model")
     assert loaded.score(digits.data, digits.speakers) > 0.95
