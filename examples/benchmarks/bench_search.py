@@ -25,7 +25,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, LeaveOneGroupOut
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
-from skhmtsr import LeftRightGMMHMM, MAPAdapter, PhoneHMM, TriphoneClusterer, datasets
+from skhmtsr import LeftRightGMMHMM, MAPAdapter, PhoneHMM, datasets
 
 TAUS, SIZES, LM_WEIGHTS = [1, 2, 5, 20, 100], [1, 2, 4], [6, 10, 14, 18, 24]
 SEARCHES = ("tau", "audio", "lm_weight", "workers")
@@ -42,7 +42,7 @@ def job(name, root, n_takes):
     if name == "lm_weight":
         an4 = real(root / "an4")
         X, y, groups = an4.train.data, an4.train.target, an4.train.speakers
-        model, grid = TriphoneClusterer(PhoneHMM(an4.lexicon)), {"lm_weight": LM_WEIGHTS}
+        model, grid = PhoneHMM(an4.lexicon), {"lm_weight": LM_WEIGHTS}
     else:
         X, y, groups = digits(root, n_takes)
         model, grid = MAPAdapter(LeftRightGMMHMM()), {"tau": TAUS}

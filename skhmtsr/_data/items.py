@@ -144,6 +144,8 @@ def is_table(X: Any) -> bool:
 
 def _frames(item: Any, index: int, owner: str) -> Array:
     data = item.data if isinstance(item, Utterance) else item
+    if type(data) is np.ndarray and data.dtype == np.float32 and data.ndim == 2 and data.shape[1]:
+        return data  # the usual case, which a search meets for every utterance of every fit
     is_pair = isinstance(data, tuple) and len(data) == 2 and np.isscalar(data[1])
     if is_pair or isinstance(data, str | os.PathLike) or np.ndim(data) == 1:
         raise ValueError(

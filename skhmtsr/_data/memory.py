@@ -74,6 +74,12 @@ class _Hasher:
             return "utterances", paths, self._columns(items, _FIELDS)
         if issubclass(kind, tuple) and hasattr(kind, "_fields"):
             return kind.__qualname__, self._columns(items, kind._fields)
+        if len(items) > 1 and dataclasses.is_dataclass(kind) and not _has_settings(kind):
+            distinct = {id(item): item for item in items}  # equal transcripts share a graph
+            places = {key: i for i, key in enumerate(distinct)}
+            names = [field.name for field in dataclasses.fields(kind)]
+            columns = self._columns(list(distinct.values()), names)
+            return kind.__module__, kind.__qualname__, [places[id(x)] for x in items], columns
         if kind is tuple:
             return "tuples", list(map(len, items)), self._items(list(chain.from_iterable(items)))
         return [item if type(item) in _PLAIN else [self.digest(item)] for item in items]
@@ -122,6 +128,10 @@ class _Hasher:
                     digest.update(block)
             self._files[path] = digest.hexdigest()
         return self._files[path]
+
+
+def _has_settings(kind: type) -> bool:
+    return issubclass(kind, BaseEstimator) or hasattr(kind, "_ignored_in_training")
 
 
 def _state(value: Any) -> dict[str, Any] | None:

@@ -1,5 +1,6 @@
 """``memory`` reuses all the training that it can, and never gives a stale result."""
 
+import inspect
 import os
 import shutil
 from dataclasses import replace
@@ -16,6 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
 import skhmtsr as s
+from skhmtsr._annotations.segments import Segment
 from skhmtsr._core import version
 from skhmtsr._data.memory import fingerprint
 from skhmtsr._decoding.supervision import Reference
@@ -86,6 +88,9 @@ OTHER = {
     **dict.fromkeys(["tol", "variance_floor", "acoustic_scale", "rejection_threshold"], (0.3,)),
     **dict.fromkeys(["threshold", "phone_threshold", "alpha", "min_confidence", "keep"], (0.3,)),
     **dict.fromkeys(["source_weight", "hold_out", "shrinkage", "noise"], (0.3,)),
+    **dict.fromkeys(["n_hidden", "n_dilated", "n_layers", "n_steps", "fine_tune_steps"], (3,)),
+    **dict.fromkeys(["dropout", "boundary_weight"], (0.3,)),
+    **dict.fromkeys(["encoder", "device", "checkpoint_dir"], ("unused",)),
     "floor": (0.01,),
     "emission": ("laplacian",),
     "duration": ("table",),
@@ -168,6 +173,10 @@ MODELS = {
         "lm_weight beam",
     ),
     s.SubspaceGMM: (lambda d: s.SubspaceGMM(d.words, n_components=2, n_iter=0, n_substates=1), ""),
+    s.HybridHMM: (
+        lambda d: s.HybridHMM(d.phones, n_hidden=4, n_steps=2, tune=False),
+        "n_components checkpoint_dir verbose",
+    ),
     s.SelfTrainer: (lambda d: s.SelfTrainer(words()), ""),
     s.LDAProjector: (lambda d: s.LDAProjector(d.words, 2), ""),
     s.PhonePosteriors: (
@@ -184,6 +193,8 @@ def test_a_cached_fit_equals_a_fresh_one_whichever_parameter_changes(kind, d, tm
     make, free = MODELS[kind]
     model, y = make(d), d.y
     names = [name for name in model.get_params(deep=False) if name != "keep_fitted"]
+    if kind is s.HybridHMM:  # test_fine_tuning.py has an encoder for this one
+        names.remove("fine_tune")
     if kind is s.SelfTrainer:
         y = [None if i % 4 == 3 else label for i, label in enumerate(y)]
     if kind is s.ConnectedDigitDecoder:  # which must have the densities of its ``init``
@@ -191,6 +202,15 @@ def test_a_cached_fit_equals_a_fresh_one_whichever_parameter_changes(kind, d, tm
         check_changes(s.ConnectedDigitDecoder(3, 1, n_iter=0), d, ["emission"], tmp_path / "flat")
         tmp_path /= "seeded"
     assert check_changes(model, d, names, tmp_path, y=y) >= {"n_jobs", *free.split()}
+
+
+def test_every_estimator_with_a_memory_is_tried_and_every_model_has_one():
+    kinds = [getattr(s, name) for name in s.__all__]
+    kinds = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseEstimator)]
+    cached = {kind for kind in kinds if "memory" in inspect.signature(kind).parameters}
+    assert {kind for kind in kinds if hasattr(kind, "predict")} <= cached
+    extractors = {kind for kind in cached if kind.__name__.endswith("Extractor")}
+    assert cached - extractors == {*MODELS, s.KLHMM}
 
 
 def test_the_same_holds_for_categorical_states(d, tmp_path):
@@ -402,5 +422,7 @@ def test_fingerprints_tell_look_alikes_apart():
     values += [[zeros[:1], zeros], [zeros, zeros[:1]], [(1,), (2, 3)], [(1, 2), (3,)], list(zeros)]
     values += [[Reference(("a",), language)] for language in (None, "a")]
     values += [[s.Utterance(zeros, speaker=name), 1] for name in (1, "1", (1,), np.int8(2))]
+    a, b = Segment("a", 0, 1), Segment("a", 0, 2)
+    values += [[a, a, b], [a, b, a], [b, b, a], [a, b], [a, a]]
     assert len(set(map(fingerprint, values))) == len(values)
     assert fingerprint([zeros, zeros]) == fingerprint([zeros, zeros.copy()])
