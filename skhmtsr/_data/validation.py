@@ -184,7 +184,8 @@ def _check_attributes(item: Any) -> None:
     hints = _hints(cls)
     parameters = inspect.signature(cls).parameters if is_estimator else {}
     for field in dataclasses.fields(item) if dataclasses.is_dataclass(item) else ():
-        require(hasattr(item, field.name), f"{field.name} is missing")
+        is_set_by_fit = is_estimator and not field.init
+        require(is_set_by_fit or hasattr(item, field.name), f"{field.name} is missing")
     for name, value in state.items():
         require(not inspect.isroutine(getattr(cls, name, None)), f"{name} hides a method")
         if name in hints and name not in parameters:
