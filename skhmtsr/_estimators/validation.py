@@ -12,8 +12,10 @@ from skhmtsr._acoustic.ensemble import Ensemble
 from skhmtsr._acoustic.network import TimeDelayNetwork
 from skhmtsr._acoustic.units import N_SILENT
 from skhmtsr._core.stored import Cache
+from skhmtsr._data.training_record import HeldOutResult, HeldOutUtterance, TrainingRecord
 from skhmtsr._data.validation import (
     floats,
+    has_type,
     holds,
     n_inputs,
     n_outputs,
@@ -74,6 +76,25 @@ def _speech_model(model: Any) -> None:
         )
     require(model._digests.dtype == np.int64 and model._digests.ndim == 1, "_digests is no list")
     model._head()  # checks the search settings
+
+
+@validator(TrainingRecord)
+def _record(record: TrainingRecord) -> None:
+    for name, value in record.options.items():
+        hint = list[tuple[str, Any]] if name == "set" else str | float | list[str]
+        require(has_type(value, hint), f"the option {name!r} has the wrong type")
+
+
+@validator(HeldOutResult)
+def _held_out(result: HeldOutResult) -> None:
+    for rate, *ends in (result.word_error, result.character_error):
+        require(0 <= rate < np.inf, f"{rate} is no error rate")
+        require(ends.count(None) != 1, "an interval has only one end")
+
+
+@validator(HeldOutUtterance)
+def _held_out_utterance(utterance: HeldOutUtterance) -> None:
+    number(utterance, "end", number(utterance, "start"))
 
 
 @n_inputs.register

@@ -120,6 +120,7 @@ def test_random_edits_are_refused_or_harmless(file, tmp_path):
 
 
 def test_every_stored_class_has_a_check():
+    assert skhmtsr.load  # the package imports its classes on first use
     unchecked = {
         name
         for name, cls in CLASSES.items()
