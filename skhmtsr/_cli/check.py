@@ -13,7 +13,15 @@ import numpy as np
 from skhmtsr._cli.console import Console, count, duration, one_line
 from skhmtsr._cli.inputs import Item, add_inputs, read_inputs
 from skhmtsr._cli.letters import letter_rows, print_letters
-from skhmtsr._cli.recipe import Recipe, add_recipe, choose, hints, is_too_little, read_spelling
+from skhmtsr._cli.recipe import (
+    VERY_LONG_SECONDS,
+    Recipe,
+    add_recipe,
+    choose,
+    hints,
+    is_too_little,
+    read_spelling,
+)
 from skhmtsr._core.parallel import map_jobs
 from skhmtsr._data.text import split_words
 from skhmtsr._data.waveforms import waveform_blocks
@@ -26,7 +34,6 @@ from skhmtsr._language.spelling import Speller, is_filler
 _SHOWN = 5
 _SILENT_PEAK = 1e-3
 _CLIPPED_SHARE = 0.01
-_LONG_SECONDS = 120
 _FEW_EXAMPLES = 3
 _ENCODER_FRAME = 0.02  # seconds, in all the usual networks; loading one would be slow
 
@@ -117,7 +124,7 @@ def _audio_findings(opened: Sequence[tuple[Item, _Audio]]) -> Iterator[Finding]:
             yield "duplicate", f"{item.id} is the same as {first[audio.digest]}"
         if audio.clipped > _CLIPPED_SHARE:
             yield "clipped", f"{item.id}: {audio.clipped:.0%} of the samples"
-        if audio.seconds > _LONG_SECONDS:
+        if audio.seconds > VERY_LONG_SECONDS:
             yield "long", f"{item.id}: {duration(audio.seconds)}"
         if audio.rate < usual:
             yield "low-rate", f"{item.id}: {audio.rate} Hz, not {usual}"
@@ -225,7 +232,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
     words = Counter(word for item in items for word in split_words(str(item.text)))
     opened, findings = _read_all(items, console)
     findings += [
-        ("empty-transcript", item.source) if item.source else ("no-transcript", item.audio.data)
+        ("empty-transcript", item.id) if item.source else ("no-transcript", item.audio.data)
         for item in listed
         if item.text is None
     ]

@@ -24,6 +24,7 @@ from skhmtsr._language.ngram import NGramModel
 from skhmtsr._language.plain import Plain
 from skhmtsr._language.spelling import folded
 
+VERY_LONG_SECONDS = 120  # of an utterance
 # Whole words are modelled if there are few, and nearly all that is said is a well-attested one.
 _MOST_ISOLATED, _MOST_CONNECTED = 200, 30
 _EXAMPLES_OF_A_WORD = 5

@@ -19,6 +19,7 @@ from skhmtsr._cli.like import given_options, take_options
 from skhmtsr._cli.models import try_out
 from skhmtsr._cli.outputs import guard_output
 from skhmtsr._cli.recipe import (
+    VERY_LONG_SECONDS,
     Recipe,
     add_recipe,
     choose,
@@ -194,6 +195,11 @@ class _Training:
         console.detail(repr(recipe.model))
         if is_too_little(recipe, seconds := sum(_seconds(X))):
             console.note("That is very little speech: useful drafts need about five minutes.")
+        if long := [i.id for i, n in zip(items, _seconds(X), strict=True) if n > VERY_LONG_SECONDS]:
+            console.warning(
+                f"Very long utterances train less well: {listed(long)}. Mark their sentences in "
+                "ELAN, or with 'align'."
+            )
         for hint in hints(recipe, y, seconds, options):
             console.note(hint)
         if spare:

@@ -29,6 +29,8 @@ def test_each_planted_problem_is_found(run, files, manifest, tmp_path):
     (grammar := tmp_path / "g.jsgf").write_text("public <s> = one | twelve;")
     rows = [[f"{name}.wav", "seven", "x"] for name in [*waves, "low", "long", "absent"]]
     rows += [[files.test.rows[1][0], "One, eleven eleven", "x"], [files.test.rows[2][0], "", ""]]
+    soundfile.write(tmp_path / "hush.wav", np.zeros(rate), rate)
+    rows += [["hush.wav", "", ""]]
     command = "check", manifest(files.train.rows + rows), "--lexicon", files.lexicon
     done = run(*command, "--grammar", grammar, "-f", "json")
     found = {p["kind"]: p["cases"] for p in json.loads(done.out)["problems"]}
@@ -37,14 +39,15 @@ def test_each_planted_problem_is_found(run, files, manifest, tmp_path):
         "unknown-word": ["eleven (2 times)", "One,"],
         "too-short": ["short"],
         "grammar-word": ["twelve"],
+        "empty-transcript": ["en0-001"],
         "cut-off": ["cut.wav"],
         "silent": ["silent"],
         "clipped": ["clipped"],
         "long": ["long"],
         "duplicate": ["twin"],
         "low-rate": ["low: 4000 Hz"],
-        "no-words": ["en0-001"],
-        "no-speaker": ["en0-001"],
+        "no-words": ["hush"],
+        "no-speaker": ["hush"],
         "spelling": ["one One,"],
     }
     assert done.status == 1 and list(found) == list(expected)
