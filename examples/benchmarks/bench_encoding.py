@@ -6,6 +6,8 @@
 turns, and each one's best CPU time counts. "Rounds" encodes the files of the training list in a
 new process, and then a tenth more of them in another; its times include loading the network and
 reading the audio. "Command" transcribes a 3-second clip with the model file given as --model.
+"Errors" trains the recipe, with one network, on five drawn minutes of each kind of features, and
+scores it on six minutes of development speech.
 """
 
 import os
@@ -21,12 +23,17 @@ import soundfile
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from _common import parser, print_table
+from _common import parser, print_table, real, subset
 from _timing import timed
+from bench_encoder import draw
 
-from skhmtsr import PretrainedEncoder, datasets
+from skhmtsr import PretrainedEncoder, Utterance, datasets, make_recognizer
+from skhmtsr._features.encoder.encoding import Caches, Encoding
+from skhmtsr._features.encoder.loading import load
+from skhmtsr._features.encoder.networks import Settings
 from skhmtsr._features.encoder.totals import encoding_totals
 from skhmtsr._features.encoder.windows import packed, pieces
+from skhmtsr.metrics import character_error_rate
 
 RATE, HOP, WINDOW = 16_000, 320, 1500
 
@@ -115,14 +122,45 @@ def command(options, utterances):
     print(f"skhmtsr transcribe, 3 seconds that are not cached: {min(times):.1f} s of CPU")
 
 
+def in_packed_windows(name, X):
+    """Return the features that the models of earlier releases have."""
+    network = load(name, None, "pair", Settings(packs=True))
+    encoding = Encoding(network, None, X, None, Caches(0, None), False)
+    frames = encoding.run(lambda job: [network.encode(clips) for clips in job], 1, 0)
+    labels = {"frame_rate": RATE / HOP, "front_end": network.description}
+    return [Utterance(x, speaker=u.speaker, **labels) for x, u in zip(frames, X, strict=True)]
+
+
+def errors(options, _):
+    corpus = real(options.data)
+    train = subset(corpus.train, draw(corpus.train, 5))
+    test = subset(corpus.dev, draw(corpus.dev, 6))
+    for way in options.ways:
+        if way == "packed":
+            X, new = (in_packed_windows(options.encoder, part.data) for part in (train, test))
+        else:
+            encoder = PretrainedEncoder(options.encoder, layer="pair", precision=way, cache_size=0)
+            X, new = encoder.fit_transform(train.data), encoder.transform(test.data)
+        model = make_recognizer(encoder=options.encoder, open_vocabulary=True)[-1]
+        texts = model.set_params(tune=False).fit(X, train.target).predict(new)
+        error = character_error_rate(*([t.lower() for t in each] for each in (test.target, texts)))
+        print(f"{corpus.name}, {way}: character error {error:.2%}", flush=True)
+        if way == "float32":
+            clips = test.data[:20]
+            alone = [model.predict(encoder.transform([clip]))[0] for clip in clips]
+            print(f"The same words alone: {sum(texts[:20] == alone)} of {len(clips)} clips")
+
+
 def main():
-    parts = {"speed": speed, "rounds": rounds, "command": command}
+    parts = {"speed": speed, "rounds": rounds, "command": command, "errors": errors}
     arguments = parser(__doc__)
     arguments.add_argument("--encoder", default="openai/whisper-base")
     arguments.add_argument("--parts", nargs="+", choices=parts, default=["speed", "rounds"])
     arguments.add_argument("--seconds", type=float, default=108, help="of speech, for speed")
     arguments.add_argument("--minutes", type=float, default=15, help="of speech, in round one")
     arguments.add_argument("--rounds", type=int, default=3, help="of each timing")
+    ways = "packed", "float32", "int8"
+    arguments.add_argument("--ways", nargs="+", choices=ways, default=ways, help="for 'errors'")
     arguments.add_argument("--model", help="a model file, for the part 'command'")
     options = arguments.parse_args()
     if options.data is None or ("command" in options.parts and not options.model):
