@@ -33,11 +33,11 @@ from skhmtsr._estimators.phones.words import (
 from skhmtsr._language.letters import Letters
 from skhmtsr._language.lexicon import Lexicon
 from skhmtsr._language.ngram import NGramModel, holds_text
-from skhmtsr._training.annealing import annealed
 from skhmtsr._training.clustering.distance import phone_distances
 from skhmtsr._training.clustering.similarity import group_across_languages
 from skhmtsr._training.em import Trainer
 from skhmtsr._training.expectation import align
+from skhmtsr._training.first_alignment import start_long_utterances
 from skhmtsr._training.seeding import flat_start, with_durations
 
 _FLAT_PASSES = 10
@@ -348,7 +348,8 @@ class PhoneHMM(TrainedFromScratch):
 
     def _train(self, model: AcousticModel, trainer: Trainer, data: Supervision) -> AcousticModel:
         model = flat_start(model, trainer.corpus, self.emission, self.variance_floor)
-        model = trainer.run(annealed(model, trainer), _FLAT_PASSES, "flat start")
+        model = start_long_utterances(model, trainer.corpus, data.trellises)
+        model = trainer.run(model, _FLAT_PASSES, "flat start")
         if len(self.phone_models_) > 1 and self.phone_sharing == "distance":
             model = self._merge_close_phones(model, trainer, data)
         model = trainer.grow(model, self.n_mix, self.frames_per_component)

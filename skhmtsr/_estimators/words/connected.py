@@ -23,9 +23,9 @@ from skhmtsr._estimators.base.stage import fitted_models
 from skhmtsr._estimators.words.base import MIN_FRAMES, WordModel
 from skhmtsr._language.grammar import Grammar
 from skhmtsr._language.spelling import Speller
-from skhmtsr._training.annealing import annealed
 from skhmtsr._training.em import Trainer
 from skhmtsr._training.expectation import align
+from skhmtsr._training.first_alignment import start_long_utterances
 from skhmtsr._training.seeding import N_SILENT_PDFS, flat_start, with_durations, with_lower_floor
 
 _FLAT_PASSES = 8
@@ -228,7 +228,7 @@ class ConnectedDigitDecoder(WordModel):
             model = _with_seed(model, seed.acoustic, own_silence)
             passes = 1 if len(model.units) == len(seed.acoustic.units) else passes
         else:
-            model = annealed(model, trainer)
+            model = start_long_utterances(model, trainer.corpus, data.trellises)
         stage = "flat start" if seed is None else "seeded"
         model = trainer.run(model, passes, stage)
         model = with_lower_floor(model, trainer.statistics.emissions, self.variance_floor)
