@@ -25,14 +25,14 @@ from skhmtsr._training.network import (
 
 # Posteriors are divided by this power of the pdfs' frequencies. With the textbook 1, the pdfs
 # that were hardly seen turn up everywhere.
-_PRIOR_POWER = 0.3
+_PRIOR_POWER = 0.6
 _PRIOR_FRAMES = 5.0
 _VARIANCE_FLOOR = 0.5
 # Labels come from an alignment and are not certain. These shares of each go to all pdfs, and to
 # the same state of the same phone in other contexts, which lets rare contexts learn from common.
 _TO_ALL, _TO_SIBLINGS = 0.2, 0.3
 # The same for places in the word. A power of 0 joins words, and 1 splits them.
-_PLACE_PRIOR_POWER, _TO_ALL_PLACES = 0.5, 0.1
+_PLACE_PRIOR_POWER, _TO_ALL_PLACES = 0.4, 0.1
 _MERGED_SIZE = 80  # of the bottleneck that several networks share
 
 
