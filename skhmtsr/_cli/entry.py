@@ -88,7 +88,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(argv: Sequence[str]) -> int:
     parser = _parser(argv)
-    options = parser.parse_args(argv)
+    options, rest = parser.parse_known_args(argv)
+    if rest and hasattr(options, "inputs") and not any(word.startswith("-") for word in rest):
+        options.inputs += rest  # argparse takes no more of them once an option has come between
+    elif rest:
+        parser.parse_args(argv)  # names them in its error
     if not hasattr(options, "run"):
         parser.print_help(sys.stderr)
         return 2

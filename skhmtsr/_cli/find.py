@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("keywords", nargs="*", metavar="WORD", help='a word, or "a phrase"')
     add_inputs(parser, transcripts=False)
     add = parser.add_argument_group("search").add_argument
-    add("--words", metavar="FILE", help="a list with a word or phrase on each line")
+    add("--words", metavar="FILE", help="a word or phrase on each line; # starts a comment")
     add(
         "--threshold",
         type=_threshold,
@@ -72,7 +72,8 @@ def _part_words_from_inputs(options: argparse.Namespace) -> list[str]:
         n_words = 1  # a word that is also the name of a folder
     keywords, options.inputs = given[:n_words], given[n_words:]
     if options.words:
-        keywords += (line for _, line in numbered_lines(options.words, options.encoding))
+        lines = (line for _, line in numbered_lines(options.words, options.encoding))
+        keywords += (line for line in lines if not line.startswith("#"))
     if not keywords:
         raise ValueError(
             "There is no word to find. Give words between MODEL and the recordings, or a file "

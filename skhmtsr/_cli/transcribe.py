@@ -135,7 +135,8 @@ def run(options: argparse.Namespace, console: Console) -> int:
     by_recording = options.by_recording or names_a_folder(options.output) or bool(options.template)
     is_elan = options.template or (by_recording and goes_to_folder(options))
     form = chosen_format(options, "eaf" if is_elan else "text")
-    if form == "rttm" and options.speakers is None and not options.tier:
+    has_asked_who = options.speakers is not None
+    if form == "rttm" and not has_asked_who and not options.tier:
         options.speakers = "auto"
     by_recording |= form in (*ANNOTATIONS, "rttm") or options.speakers is not None
     if options.n_best < 1 or (options.n_best > 1 and (form != "json" or by_recording)):
@@ -159,7 +160,7 @@ def run(options: argparse.Namespace, console: Console) -> int:
 
     def is_cut(item: Item) -> bool:
         if by_recording:
-            if options.speakers is not None and not (item.is_whole or is_long(item)):
+            if has_asked_who and not (item.is_whole or is_long(item)):
                 console.warning("--speakers is not used on marked segments, which keep their own.")
             return item.is_whole or is_long(item)
         if (cut := is_long(item)) and form == "text":

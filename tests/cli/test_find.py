@@ -17,9 +17,9 @@ def talk(tmp_path_factory):
 
 
 def test_hits_are_printed_in_context_and_written_as_a_table(files, run, talk, tmp_path):
-    (words := tmp_path / "words.txt").write_text("\ufeffzero\r\n\r\n", encoding="utf-8")
+    (words := tmp_path / "words.txt").write_text("\ufeffzero\r\n\r\n# two\r\n", encoding="utf-8")
     other, out = files.test.rows[0][0], tmp_path / "hits.csv"
-    done = run("find", files.model, "seven", talk.path, other, "--words", words, "-o", out)
+    done = run("find", files.model, "seven", "--words", words, talk.path, other, "-o", out)
     rows = list(csv.DictReader(out.read_text("utf-8-sig").splitlines()))
     assert done.status == 0 and len(done.out.splitlines()) == len(rows) + 1
     assert {row["keyword"] for row in rows} == {"seven", "zero"}
