@@ -8,11 +8,17 @@ no collar, and is checked against pyannote.metrics. Voices are learned from the 
 speaker's turns, and those turns are not scored. Times are CPU seconds.
 """
 
+import itertools
+import re
 import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import soundfile
 from scipy.optimize import linear_sum_assignment
 from sklearn.utils import Bunch
 
@@ -23,7 +29,7 @@ from _timing import timed
 
 import skhmtsr
 from skhmtsr._audio.files import read_audio
-from skhmtsr._transcription import diarization, speaker_models, turns
+from skhmtsr._transcription import diarization, recordings, speaker_models, turns
 from skhmtsr._transcription.speakers import split_by_speaker
 
 RATE = 1000  # of the grid on which turns are compared
@@ -98,6 +104,21 @@ def run(talks, speakers):
     return hypotheses, np.array([errors(*pair, by_name) for pair in pairs])
 
 
+def report_strangers(talks):
+    """Teach one speaker of each conversation at a time, and see whose speech is called unknown."""
+    counts = np.zeros((2, 2))  # by whether it is a stranger's, and whether it is called unknown
+    for talk in talks:
+        known = [skhmtsr.Utterance(*talk.audio, name, start=a, end=b) for a, b, name in talk.taught]
+        for name in talk.names if len(talk.names) > 1 else ():
+            recording = skhmtsr.Utterance(*talk.audio)
+            parts = split_by_speaker(None, recording, talk.speech, [name], annotated=known)
+            for part, (start, end, true) in itertools.product(parts, talk.reference):
+                shared = max(min(end, part.end) - max(start, part.start), 0)
+                counts[int(true != name), int(part.speaker != name)] += shared
+    own, other = counts[:, 1] / counts.sum(axis=1)
+    print(f"Called unknown: {other:.0%} of a stranger's speech, {own:.0%} of a known speaker's")
+
+
 def left_out(talks, speakers):
     """Score each conversation with the settings that suit the others best."""
     results = []
@@ -110,10 +131,37 @@ def left_out(talks, speakers):
     return 100 * wrong[range(len(talks)), chosen].sum() / total[:, 0].sum()
 
 
+def transcribed(model_file, recording):
+    """Return the seconds of ``transcribe``, those spent on speakers, and the peak megabytes."""
+    model, spent = skhmtsr.load(model_file), []
+
+    def split(*args, **options):
+        seconds, parts = timed(lambda: split_by_speaker(*args, **options), 1)
+        spent.append(seconds)
+        return parts
+
+    skhmtsr.transcribe(model, skhmtsr.Utterance(recording, end=10), speakers=2)  # warms up
+    with mock.patch.object(recordings, "split_by_speaker", split):
+        total, _ = timed(lambda: skhmtsr.transcribe(model, recording, speakers="auto"), 1)
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) // 1024
+    return total, sum(spent), peak
+
+
+def report_an_hour(talks, model_file):
+    """Transcribe the conversations, joined and repeated, in a process of its own."""
+    rate, samples = talks[0].audio[1], np.concatenate([talk.audio[0] for talk in talks])
+    with tempfile.TemporaryDirectory() as folder:
+        soundfile.write(path := Path(folder, "hour.wav"), np.resize(samples, 3600 * rate), rate)
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            total, spent, peak = pool.submit(transcribed, model_file, path).result()
+    added = spent / (total - spent)
+    print(f"An hour: {total:.0f} s, to which speakers added {spent:.0f} ({added:.0%}); {peak} MB")
+
+
 def main():
     arguments = parser(__doc__)
     arguments.add_argument("--leave-one-out", action="store_true")
-    arguments.add_argument("--model", help="time transcribe with this model file")
+    arguments.add_argument("--model", help="also transcribe an hour with this model file")
     options = arguments.parse_args()
     if options.data is None:
         arguments.error("--data is required: synthetic voices are too easy to tell apart")
@@ -130,12 +178,9 @@ def main():
         rows.append([*row, f"{n_right} of {len(talks)}", seconds])
     header = ["Speakers", "Wrong speaker, %", "Left out", "Worst", "DER, %", "By pyannote"]
     print_table([*header, "Right number", "Seconds"], rows)
+    report_strangers(talks)
     if options.model:
-        model, audio = skhmtsr.load(options.model), talks[0].audio
-        skhmtsr.transcribe(model, (audio[0][: 5 * audio[1]], audio[1]), speakers=2)  # warms up
-        for speakers in (None, "auto"):
-            seconds, _ = timed(lambda s=speakers: skhmtsr.transcribe(model, audio, speakers=s), 1)
-            print(f"transcribe with speakers={speakers}: {seconds:.2f} s")
+        report_an_hour(talks, options.model)
 
 
 if __name__ == "__main__":

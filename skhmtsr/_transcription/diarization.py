@@ -165,8 +165,12 @@ def _matched(distances: Array, sizes: Array) -> Array:
     return voices
 
 
-def identify(speech: Speech, voices: Sequence[Array]) -> Array:
-    """Return each step's position among the voices, each given by its frames, or ``UNKNOWN``."""
+def identify(speech: Speech, voices: Sequence[Array]) -> tuple[Array, bool]:
+    """Return each step's position among the voices, each given by its frames, or ``UNKNOWN``.
+
+    Also return whether any speech is close to a voice. If none is, there is no telling another
+    room from other people.
+    """
     steps, *known = Steps.of(speech.frames, *map(_as_steps, voices))
     scores = np.column_stack([steps.scores_under(voice) for voice in known])
     labels, _ = best_turns(scores, speech.change_cost)
@@ -176,9 +180,10 @@ def identify(speech: Speech, voices: Sequence[Array]) -> Array:
     members = [groups == k for k in range(groups.max() + 1)]
     sizes = np.bincount(groups)
     losses = [steps.held_out_scores(own)[own].sum() - scores[own].sum(axis=0) for own in members]
-    matched = _matched(losses / (STEP * sizes[:, None]), sizes)
+    distances = losses / (STEP * sizes[:, None])
+    matched = _matched(distances, sizes)
     n_strangers = np.count_nonzero(matched == UNKNOWN)
     matched[matched == UNKNOWN] = len(known) + np.arange(n_strangers)
     everybody = [*known, *[None] * n_strangers]
     labels, _ = _resegmented(steps, matched[groups], speech.change_cost, everybody)
-    return np.where(labels < len(known), labels, UNKNOWN)
+    return np.where(labels < len(known), labels, UNKNOWN), bool(distances.min() <= _SAME_VOICE)

@@ -141,8 +141,10 @@ def _new_segments(
     if speakers is None and len(names) < 2:
         tier = next((t for t in marked.tiers if voice_of(t) in names), marked.tiers[0])
         return [(span, marked.speaker(tier)) for span in spans]
+    if len(names) > 1 and speakers != 1 and not isinstance(speakers, tuple):
+        speakers = names  # S1 and S2 would go to the tiers in the order of who speaks first
     parts = [marked.utterance(span) for span in spans]
-    parts = split_by_speaker(model, marked.recording, parts, speakers or names, annotated=turns)
+    parts = split_by_speaker(model, marked.recording, parts, speakers, annotated=turns)
     free = Coverage(spans)  # rounding must not take a segment into its neighbour
     return [
         (max(own, key=lambda span: span[1] - span[0]), str(part.speaker))
@@ -243,8 +245,8 @@ def fill(
     add_segments : bool, default=False
         Whether to add segments for the speech where nothing is marked.
     speakers : int, "auto" or list of str, optional
-        Who speaks in the added segments, as in :func:`transcribe`. By default they are the
-        speakers of the file's tiers, whose voices are learned from its own segments.
+        Who speaks in the added segments, as in :func:`transcribe`. If several tiers have
+        segments, their speakers' voices are learned from those, also in place of a number.
     recording : path, optional
         The audio file. By default it is the one that the file links, or that has its name.
     encoding : str, optional

@@ -1,5 +1,6 @@
 """Cut a recording's segments where the speaker changes, and say who speaks in each."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
@@ -12,7 +13,7 @@ from skhmtsr._core.parallel import one_blas_thread
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import audio_rate, waveform
 from skhmtsr._estimators.base.fitted import unwrap
-from skhmtsr._features.activity import Advance
+from skhmtsr._features.activity import Advance, name_of
 from skhmtsr._features.voiceprints import (
     Voices,
     analysis_rate,
@@ -20,7 +21,7 @@ from skhmtsr._features.voiceprints import (
     speaker_name,
     voice_cepstra,
 )
-from skhmtsr._transcription.diarization import MOST_SPEAKERS, cluster, identify
+from skhmtsr._transcription.diarization import MOST_SPEAKERS, UNKNOWN, cluster, identify
 from skhmtsr._transcription.turns import Timeline
 
 Speakers = int | str | tuple[str, ...] | None  # the only string is "auto"
@@ -127,7 +128,15 @@ def split_by_speaker(
 
     timeline = Timeline(segments, voice_cepstra(map(read, segments), rate))
     if voices:
-        labels, names = identify(timeline.speech, list(voices.values())), [*voices, UNKNOWN_SPEAKER]
+        labels, is_close = identify(timeline.speech, list(voices.values()))
+        names = [*voices, UNKNOWN_SPEAKER]
+        if not is_close and (labels != UNKNOWN).any():
+            warnings.warn(
+                f"Nobody in {name_of(recording) or 'the recording'} sounds much like "
+                f"{' or '.join(voices)}. It may be another room or microphone, or other people, so "
+                "check the names in the draft.",
+                stacklevel=2,
+            )
     else:
         labels = cluster(timeline.speech, speakers if isinstance(speakers, int) else None)
         names = [f"S{k + 1}" for k in range(labels.max() + 1)]

@@ -284,7 +284,8 @@ def test_a_transcribed_speaker_keeps_their_turns(model, story, tmp_path):
     assert [t for t, _ in texts_on(copy, "Ana")] == story.texts[::2]
 
 
-def test_the_files_own_turns_tell_whose_new_segments_are(models, tmp_path):
+@pytest.mark.parametrize("speakers", [None, 2])
+def test_the_files_own_turns_tell_whose_new_segments_are(models, tmp_path, speakers):
     voices = [long_recording(8, first_speaker=k, seed=k) for k in (0, 1)]
     rate, parts, spans = voices[0].audio[1], [], []
     for i in range(16):
@@ -293,8 +294,8 @@ def test_the_files_own_turns_tell_whose_new_segments_are(models, tmp_path):
         parts.append(samples[round((a - 0.4) * rate) : round((b + 0.4) * rate)])
         spans.append((start + 0.2, start + 0.6 + b - a))
     soundfile.write(tmp_path / "talk.wav", np.concatenate(parts), rate)
-    text = project(spans[:10], ["mine"] * 10, "same", speakers="AB")
-    copy = filled(models["words"], tmp_path / "a.eaf", text, add_segments=True)
+    text = project(spans[:9], ["mine"] * 9, "same", speakers="AB")  # so B is the next to speak
+    copy = filled(models["words"], tmp_path / "a.eaf", text, add_segments=True, speakers=speakers)
     for who, voice in zip("AB", voices, strict=True):
         assert [t for t, _ in texts_on(copy, f"tx@{who}")[5:]] == voice.texts[5:]
     assert_valid(copy)

@@ -156,6 +156,7 @@ def test_voices_are_a_bounded_sample_in_no_order_of_time(two):
     assert learn_voices([(samples, rate)]) is None
 
 
+@pytest.mark.filterwarnings("error:Nobody")
 def test_real_conversations(corpus_folder):
     """Two conversations of the same two people, each with the voices of the other."""
     folder, talks = corpus_folder("sarawak"), []
@@ -170,6 +171,9 @@ def test_real_conversations(corpus_folder):
         assert share_right(named, turns, {"Arfa": "Arfa", "Azza": "Azza"}) > 0.93
         numbered = split_by_speaker(None, recording, speech, 2)
         assert share_right(numbered, turns, {"Arfa": "S1", "Azza": "S2"}) > 0.85
+    stranger = sk.Utterance(folder / "SM_MF_SEREMBAN_004.opus")
+    with pytest.warns(UserWarning, match="Nobody in .*SEREMBAN.* sounds much like Arfa or Azza"):
+        split_by_speaker(None, stranger, sk.segment(stranger), "Arfa,Azza", annotated=annotated)
 
 
 def test_a_word_list_with_short_pauses_keeps_every_word(corpus_folder):
