@@ -2,7 +2,7 @@
 
     python examples/benchmarks/bench_rounds.py --data kichwa
 
-The corpus's clips are joined into recordings with ELAN files. The first three are transcribed, and
+The corpus's clips are joined into recordings with ELAN files. The first two are transcribed, and
 one of them is held out. Each round fills the empty annotations of a further recording, corrects
 every second one to the reference text, leaves the others unchecked, and trains again.
 """
@@ -83,16 +83,16 @@ def command(costs, *arguments):
     return done.stdout
 
 
-def play(folder, clips, encoder, first, drafts):
+def play(folder, clips, encoder, first, drafts, settings):
     """Yield a row for the first model and for each round."""
     (corpus := folder / "fieldwork").mkdir()
     model = folder / "my.model"
     for number, minutes in enumerate([first, *drafts]):
         costs = Counter()
         if not number:
-            paths = [corpus / f"first{i}.eaf" for i in range(3)]
+            paths = [corpus / f"first{i}.eaf" for i in range(2)]
             rows = [row for path in paths for row in write_recording(path, clips, minutes, True)]
-            options = "--encoder", encoder, "--open-vocabulary", "--hold-out", 0.33
+            options = "--encoder", encoder, "--open-vocabulary", "--hold-out", 0.5, *settings
         else:
             story = folder / f"story{number}.eaf"
             rows, draft = write_recording(story, clips, minutes, False), story.with_suffix(".d.eaf")
@@ -116,15 +116,19 @@ def main():
     arguments = parser(__doc__)
     arguments.add_argument("--encoder", default="openai/whisper-base")
     arguments.add_argument("--first", type=float, default=2, help="minutes in each first recording")
-    arguments.add_argument("--drafts", type=float, nargs="+", default=[4, 6, 8, 10], help="minutes")
+    arguments.add_argument("--drafts", type=float, nargs="+", default=[3, 5, 7, 9], help="minutes")
+    arguments.add_argument("--set", action="append", default=[], help="as for skhmtsr train")
     options = arguments.parse_args()
     if options.data is None:
         arguments.error("give --data, a folder with a train.tsv of clips")
     train = datasets.load_corpus(options.data / "train.tsv")
-    clips = zip(train.data, train.target, strict=True)
+    clips, rows = zip(train.data, train.target, strict=True), []
     with tempfile.TemporaryDirectory() as folder:
         os.environ["SKHMTSR_CACHE"] = f"{folder}/cache"  # starts with nothing encoded
-        rows = list(play(Path(folder), clips, options.encoder, options.first, options.drafts))
+        sizes, settings = (options.first, options.drafts), [f"--set={s}" for s in options.set]
+        for row in play(Path(folder), clips, options.encoder, *sizes, settings):
+            rows.append(row)
+            print(*row, file=sys.stderr, flush=True)
     header = ["Round", "Transcribed", "Word error", "Character error", "Waiting, s", "CPU, s"]
     print_table([*header, "Encoding, s", "New speech, s", "Speech encoded, s"], rows)
 

@@ -13,7 +13,13 @@ from skhmtsr._annotations.drafting import Editor
 from skhmtsr._annotations.records import Interval, Tier
 from skhmtsr._annotations.spans import Span, covered, merged, shared
 from skhmtsr._annotations.tier_names import Role, role_of
-from skhmtsr._annotations.tiers import matching, speaker_of, speech_tiers, transcription_tiers
+from skhmtsr._annotations.tiers import (
+    matching,
+    speaker_of,
+    speech_tiers,
+    transcription_tiers,
+    translates_empty_tier,
+)
 from skhmtsr._annotations.unchecked import marks_name
 
 _MOST_LISTED = 40
@@ -40,7 +46,7 @@ def _stand_ins(number: int, spans: Sequence[Span]) -> list[Interval]:
 
 def _as_if_filled(editor: Editor, spans_of: Callable[[Tier], Sequence[Span]]) -> list[Tier]:
     """Return the tiers that training would take if the empty ones had text at some times."""
-    tiers = editor.annotation.tiers
+    tiers = [tier for tier in editor.annotation.tiers if not translates_empty_tier(tier)]
     twins = {
         tier: replace(tier, intervals=tier.intervals or _stand_ins(i, spans_of(tier)))
         for i, tier in enumerate(tiers)

@@ -118,6 +118,17 @@ def _is_speaker_by_its_turns(tier: Tier, others: Sequence[Tier]) -> bool:
     )
 
 
+def _is_translation(tier: Tier) -> bool:
+    return not is_named(tier) and names_a_major_language(tier)
+
+
+def translates_empty_tier(tier: Tier) -> bool:
+    """Tell a tier such as 'Spanish' under one whose segments still wait for their text."""
+    if (parent := tier.parent) is None or parent.intervals:
+        return False
+    return _is_translation(tier) and role_of(parent) is not Role.OTHER
+
+
 def speech_tiers(annotation: Annotation) -> dict[Tier, Role]:
     """Return the tiers that might be somebody's speech."""
     if main := [tier for tier in annotation.tiers if tier.kind == MAIN]:
@@ -133,7 +144,8 @@ def speech_tiers(annotation: Annotation) -> dict[Tier, Role]:
         for tier, role in roles.items()
         if not is_numbering(tier, tier in parents)
         and not holds_codes(tier, has_empty_speakers)
-        and not (is_awaited and not is_named(tier) and names_a_major_language(tier))
+        and not (is_awaited and _is_translation(tier))
+        and not translates_empty_tier(tier)
     }
     speech: dict[Tier, Role] = {t: role for t, role in roles.items() if role is not Role.OTHER}
     if len(roles) > _MAX_COMPARED:

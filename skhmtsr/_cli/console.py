@@ -14,6 +14,7 @@ _ADVICE = (
     (r"train with sample_rate=(\d+)", r"train with --set sample_rate=\1"),
     (r"^\w+ cannot use (.*?) \(see skipped_\)", r"cannot use \1 ('skhmtsr check' lists them)"),
     (r"utterance \d+ \((.+?)\)(?=[:.,;]? |\.?$)", r"\1"),  # the number counts within a batch
+    (r", or \w+=\S+ in Python", ""),
     (r"tiers=\[?('[^']*'|\.\.\.)\]?", r"--tier \1"),
     (r"\btiers=", "--tier "),
     (r"\bpartial=True", "--partial"),

@@ -55,7 +55,7 @@ def needs(model: FittedModel) -> str:
     package = f"skhmtsr with the extra '{'whisper' if is_whisper else 'encoder'}'"
     if licence := getattr(encoder, "licence_", None):
         first_line = licence.strip().partition("\n")[0]
-        return f"{package}, and no download. The encoder is inside. Its licence: {first_line}"
+        return f"{package}, and no download. The encoder is inside. {first_line}"
     if getattr(encoder, "revision_", "") is None:
         return f"{package}, and the encoder in the folder {encoder.model}."
     return (

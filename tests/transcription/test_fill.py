@@ -299,3 +299,12 @@ def test_the_files_own_turns_tell_whose_new_segments_are(models, tmp_path, speak
     for who, voice in zip("AB", voices, strict=True):
         assert [t for t, _ in texts_on(copy, f"tx@{who}")[5:]] == voice.texts[5:]
     assert_valid(copy)
+
+
+def test_a_translation_under_empty_segments_is_no_transcript(model, story, tmp_path):
+    own = write.tier("default", [(*span, "") for span in story.spans[:2]])
+    spanish = write.tier("Spanish", [(0, "tres y cuatro"), (1, "y dos más")], parent="default")
+    copy = filled(model, tmp_path / "a.eaf", write.eaf(own, spanish, media=["talk.wav"]))
+    assert texts_on(copy, "default") == [(text, True) for text in story.texts[:2]]
+    with pytest.raises(ValueError, match=r"a\.eaf"):
+        sk.datasets.load_corpus(tmp_path / "a.eaf")
