@@ -1,10 +1,11 @@
 """Errors and costs of the encoder recipe from minutes of speech, beside a CTC head.
 
-    python examples/benchmarks/bench_encoder.py --data kichwa --minutes 5 15 60 --test-minutes 6
+    python examples/benchmarks/bench_encoder.py --data kichwa --minutes 5 15 60
 
 "open", "tuned" (with fine-tuning) and "ctc" have nothing but the drawn transcripts. The systems
 named "known" have the corpus's lexicon and language model, which hold every test word. Character
-errors count spaces. Times are CPU seconds, without the encoding, which is timed apart.
+errors count spaces. "draw" is a random part of the test set. Times are CPU seconds, without
+the encoding, which is timed apart.
 """
 
 import resource
@@ -106,11 +107,12 @@ def rows(system, corpus, options, encoder, minutes):
         fit = partial(train_ours, system, corpus, options, X, train.target, others)
     training, recognise = timed(fit, 1)
     for name in options.score:
-        part = corpus[name]
+        drawn = draw(corpus.test, options.test_minutes)
+        part = subset(corpus.test, drawn) if name == "draw" else corpus[name]
         recognition, result = timed(partial(recognise, features(encoder, system, part.data)), 1)
         sets = {name: np.arange(len(part.data))}
-        if options.test_minutes and name == "test":
-            sets[f"{options.test_minutes:g} minutes of test"] = draw(part, options.test_minutes)
+        if name == "test":
+            sets["draw"] = drawn
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         for label, positions in sets.items():
             cells = errors(part.target, *result, positions)
@@ -122,8 +124,8 @@ def main():
     arguments.add_argument("--encoder", default="openai/whisper-base")
     arguments.add_argument("--minutes", type=float, nargs="+", default=[5, 15])
     arguments.add_argument("--systems", nargs="+", choices=SYSTEMS, default=SYSTEMS[:3])
-    arguments.add_argument("--score", nargs="+", choices=("dev", "test"), default=["test"])
-    arguments.add_argument("--test-minutes", type=float, help="also score a draw of the test set")
+    arguments.add_argument("--score", nargs="+", choices=("dev", "test", "draw"), default=["test"])
+    arguments.add_argument("--test-minutes", type=float, default=6, help="the size of its draw")
     arguments.add_argument("--cache", help="a folder that keeps encoded speech between runs")
     arguments.add_argument("--memory", help="one that keeps training, whose times then shrink")
     options = arguments.parse_args()
@@ -131,7 +133,8 @@ def main():
         arguments.error("--data is required: synthetic speech says nothing about an encoder")
     corpus, table = real(options.data), []
     where = {"cache_dir": options.cache, "cache_size": 0} if options.cache else {"cache_size": 4000}
-    encoder = PretrainedEncoder(options.encoder, layer="tunable", **where)
+    layer = "tunable" if "whisper" in options.encoder else "pair"
+    encoder = PretrainedEncoder(options.encoder, layer=layer, **where)
     encoder.fit(corpus.train.data[draw(corpus.train, min(options.minutes))])
     for minutes in options.minutes:
         for system in options.systems:

@@ -24,7 +24,7 @@ from skhmtsr._training.network import Examples, NetworkConfig, TrainedNetwork
 _SHIFT, _SHIFT_IF_SELF_TRAINED = 0.2, -0.3
 # What is estimated from the bottleneck needs only some speech. Tuned blocks are slow to run.
 _SAMPLE_FRAMES, _TUNED_SAMPLE_FRAMES = 45_000, 10_000
-_TUNED_SHARE = 0.7  # of the logits; the frozen networks have the rest
+_TUNED_SHARE = 0.5  # of the logits; the frozen networks have the rest
 
 Tuned = tuple[TunedNetwork, TrainedNetwork]
 
