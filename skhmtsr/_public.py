@@ -39,6 +39,7 @@ from skhmtsr._language.lexicon import Lexicon
 from skhmtsr._language.ngram import NGramModel
 from skhmtsr._language.plain import plain_spelling
 from skhmtsr._transcription.filling import FilledAnnotation, fill
+from skhmtsr._transcription.keywords import Hit, find_keywords
 from skhmtsr._transcription.live import Stream
 from skhmtsr._transcription.misfits import rank_transcripts
 from skhmtsr._transcription.recordings import align, decode, transcribe
@@ -57,6 +58,7 @@ __all__ = [
     "FilledAnnotation",
     "FrameSplicer",
     "Grammar",
+    "Hit",
     "HybridHMM",
     "Hypothesis",
     "LDAProjector",
@@ -91,6 +93,7 @@ __all__ = [
     "decode",
     "export",
     "fill",
+    "find_keywords",
     "io",
     "load",
     "make_recognizer",

@@ -19,9 +19,10 @@ from sklearn.metrics import average_precision_score
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from _common import drawn, parser, print_table, real, seconds
+from _common import parser, print_table, real, seconds, subset
 from _recordings import assemble
 from _timing import timed
+from bench_encoder import draw
 
 import skhmtsr
 from skhmtsr._decoding.keyword_scores import AUTO_THRESHOLD
@@ -33,7 +34,7 @@ def trained(corpus, options):
     if options.keep and (options.keep / name).exists():
         return skhmtsr.load(options.keep / name).set_params(encoder__cache_dir=options.cache)
     encoder = skhmtsr.PretrainedEncoder(options.encoder, layer="pair", cache_dir=options.cache)
-    train = drawn(corpus.train, options.minutes)
+    train = subset(corpus.train, draw(corpus.train, options.minutes))
     model = skhmtsr.make_recognizer(encoder=encoder, open_vocabulary=True)
     model.fit(train.data, train.target)
     if options.keep:
@@ -84,7 +85,7 @@ def main():
     if options.data is None:
         arguments.error("--data is required: synthetic speech says nothing about an encoder")
     corpus = real(options.data)
-    part = drawn(corpus[options.part], options.test_minutes)
+    part = subset(corpus[options.part], draw(corpus[options.part], options.test_minutes))
     words = sorted({word for text in part.target for word in text.split() if len(word) >= 5})
     queries = np.random.default_rng(0).permutation(words).tolist()
     print(f"{corpus.name}: {len(queries)} queries in {len(part.data)} clips")

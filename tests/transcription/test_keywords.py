@@ -5,13 +5,14 @@ import pytest
 from sklearn.pipeline import make_pipeline
 
 import skhmtsr as sk
+from skhmtsr import Hit, find_keywords
 from skhmtsr._acoustic.model import AcousticModel
 from skhmtsr._acoustic.units import Units, left_to_right
 from skhmtsr._decoding.keyword_scores import keyword_calibration
 from skhmtsr._decoding.tuning import HeldOut
 from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._search.spotting import best_places, keyword_graph
-from skhmtsr._transcription.keywords import Hit, find_keywords
+
 from tests.recordings import middle
 
 
