@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 import skhmtsr as sk
-from skhmtsr._annotations.editing import confirm
+from skhmtsr._annotations.editing import confirm, open_editor
 from skhmtsr._annotations.formats import read_annotation
 from skhmtsr._transcription.filling import fill
 from tests import annotation_files as write
@@ -308,3 +308,13 @@ def test_a_translation_under_empty_segments_is_no_transcript(model, story, tmp_p
     assert texts_on(copy, "default") == [(text, True) for text in story.texts[:2]]
     with pytest.raises(ValueError, match=r"a\.eaf"):
         sk.datasets.load_corpus(tmp_path / "a.eaf")
+
+
+def test_a_new_speakers_tiers_name_their_types_as_the_file_does(story, tmp_path):
+    text = project(story.spans, half_done()).replace('"free"', '"e\u0301nonce\u0301"')
+    (path := tmp_path / "a.eaf").write_text(text, "utf-8")
+    editor = open_editor(path)
+    editor.add_tier_like(editor.tiers[0], "B")
+    path.write_bytes(editor.render())
+    assert "\xe9nonc" not in path.read_text("utf-8")
+    assert_valid(path)

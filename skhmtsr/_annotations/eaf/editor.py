@@ -183,7 +183,8 @@ class EafEditor:
         names, stem = {other.name for other in self.tiers}, xml_safe(tier.name)
         numbered = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
         tier.name = next(name for name in numbered if name not in names)
-        own = {"TIER_ID": tier.name, "LINGUISTIC_TYPE_REF": tier.kind, "PARTICIPANT": tier.speaker}
+        kind = attributes.get("LINGUISTIC_TYPE_REF", tier.kind)  # with its accents as the file has
+        own = {"TIER_ID": tier.name, "LINGUISTIC_TYPE_REF": kind, "PARTICIPANT": tier.speaker}
         own["PARENT_REF"] = self._rows[tier.parent].attributes.get("TIER_ID") if tier.parent else ""
         attributes = {name: value for name, value in (attributes | own).items() if value}
         element = self._add_to_root("TIER", attributes)
