@@ -12,7 +12,6 @@ from skhmtsr._decoding.keyword_scores import keyword_calibration
 from skhmtsr._decoding.tuning import HeldOut
 from skhmtsr._estimators.base.fitted import unwrap
 from skhmtsr._search.spotting import best_places, keyword_graph
-
 from tests.recordings import middle
 
 
