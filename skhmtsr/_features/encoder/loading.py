@@ -33,6 +33,8 @@ def _chosen_layers(name: str, config: dict[str, Any], layers: Layers) -> tuple[i
     second = max(first - 2, 1) if family == W2V_BERT else min(first + 1, depth)
     chosen = {first} if layers == "auto" else {first, second}
     if layers == "tunable":
+        if family != "whisper":  # said now, and not after the speech has been encoded
+            raise ValueError(f"Only Whisper can be fine-tuned, and {name} is a {family} model.")
         chosen.add(max(max(chosen) - _TUNED_LAYERS, 1))
     return tuple(sorted(chosen))
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import skhmtsr
-from skhmtsr import Utterance
+from skhmtsr import Utterance, make_recognizer
 from skhmtsr._features.encoder import PretrainedEncoder, windows
 from skhmtsr._features.encoder.transformer import top_blocks
 from tests.features.encoder.tiny import RATE, noise
@@ -201,3 +201,5 @@ def test_only_whisper_has_eight_bit_weights_and_tunable_blocks(made):
         PretrainedEncoder(made["hubert"][0], precision="int8").fit()
     with pytest.raises(ValueError, match="Only Whisper can be fine-tuned"):
         top_blocks(PretrainedEncoder(made["hubert"][0]), 2, 3)
+    with pytest.raises(ValueError, match=r"Only Whisper can be fine-tuned.* a hubert model"):
+        make_recognizer(encoder=made["hubert"][0], fine_tune=True)[0].fit()
