@@ -10,6 +10,7 @@ from torch import nn
 
 _ORDER, _LM_WEIGHT, _LETTER_BONUS = 5, 0.5, 1.5
 _BEAM_WIDTH, _LEAST_LOG_PROBABILITY = 30, -9.0
+_BATCH_FRAMES = 1000
 
 
 def letter_model(transcripts):
@@ -73,8 +74,9 @@ class CTCHead:
         )
         optimiser = torch.optim.AdamW(self.network.parameters(), fused=True)
         schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 3e-3, total_steps=self.n_steps)
+        n_clips = math.ceil(_BATCH_FRAMES * len(inputs) / sum(map(len, inputs)))
         for _ in range(self.n_steps):
-            batch = torch.randperm(len(inputs))[:6].tolist()
+            batch = torch.randperm(len(inputs))[:n_clips].tolist()
             lengths = [len(inputs[i]) for i in batch]
             scores = self._log_probabilities(torch.cat([inputs[i] for i in batch])).split(lengths)
             reference = torch.cat([targets[i] for i in batch])
