@@ -5,21 +5,32 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 HERE = Path(__file__).resolve()
+MINUTES = 5, 15, 60
+STYLES = {"Frozen": "C0o-", "Fine-tuned": "C1D-", "CTC head": "C7s--"}
+
 section = (HERE.parents[1] / "benchmarks.md").read_text("utf-8").split("## Minutes of speech")[1]
 table = next(block for block in section.split("\n\n") if block.startswith("|"))
-rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()[2:]]
+errors, language = {}, ""
+for line in table.splitlines()[2:]:
+    named, system, *cells = (cell.strip() for cell in line.split("|")[1:-1])
+    language = named or language
+    pairs = zip(MINUTES, cells, strict=True)
+    points = [(minutes, *map(float, cell.split("/"))) for minutes, cell in pairs if cell]
+    errors.setdefault(language, {})[system] = points
 
-figure, panels = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
-titles = "Known words: word error, %", "Mostly new words: character error, %"
-for axes, title, columns in zip(panels, titles, (slice(1, 4), slice(4, 7)), strict=True):
-    for row in rows:
-        points = [
-            (m, float(cell)) for m, cell in zip((1, 5, 15), row[columns], strict=True) if cell
-        ]
-        axes.plot(*zip(*points, strict=True), marker="o", markersize=4, label=row[0])
-    axes.set(title=title, xscale="log", xlabel="Transcribed minutes", ylim=(0, None))
-    axes.set_xticks([1, 5, 15], ["1", "5", "15"])
+figure, panels = plt.subplots(2, 3, figsize=(9, 5), sharex=True, sharey="row", layout="constrained")
+for column, (language, systems) in zip(panels.T, errors.items(), strict=True):
+    for system, points in systems.items():
+        minutes, *rates = zip(*points, strict=True)
+        for axes, rate in zip(column, rates, strict=True):
+            axes.semilogx(minutes, rate, STYLES[system], markersize=4, label=system)
+    column[0].set_title(language)
+    column[1].set_xlabel("Transcribed minutes")
+for row, label in zip(panels, ("Word error, %", "Character error, %"), strict=True):
+    row[0].set(ylabel=label, ylim=(0, None))
+for axes in panels.flat:
+    axes.set_xticks(MINUTES, map(str, MINUTES))
     axes.minorticks_off()
     axes.grid(alpha=0.3)
-figure.legend(*panels[1].get_legend_handles_labels(), loc="outside right center", frameon=False)
+figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False)
 figure.savefig(HERE.with_suffix(".png"), dpi=100)
