@@ -19,12 +19,13 @@ class SearchDefaults:
     open_lm_weight: float | None = None
     open_word_penalty: float = 0.0
     phone_bonus: float = 0.7  # added to the log probability for each phone, against deletions
+    open_beam_scale: float = 1.0  # Gaussians let the right spelling fall far behind for a while
 
 
-MONOPHONES = SearchDefaults(open_lm_weight=5.0)
+MONOPHONES = SearchDefaults(open_lm_weight=5.0, open_beam_scale=1.5)
 # Context sharpens the frames' scores, so the language model needs more weight against them.
 TRIPHONES = SearchDefaults(
-    lm_weight=18.0, word_penalty=12.0, max_word_cost=100.0, open_lm_weight=7.0
+    lm_weight=18.0, word_penalty=12.0, max_word_cost=100.0, open_lm_weight=7.0, open_beam_scale=1.5
 )
 NETWORK = SearchDefaults(
     lm_weight=25.0, max_word_cost=float("inf"), beam_scale=2.0, open_lm_weight=15.0, phone_bonus=1.6

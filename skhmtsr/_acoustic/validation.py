@@ -231,7 +231,7 @@ def _search_defaults(defaults: SearchDefaults) -> None:
     if defaults.open_lm_weight is not None:
         number(defaults, "open_lm_weight", 1 / FAR, FAR)
     number(defaults, "max_word_cost", -FAR, np.inf)
-    for name in ("beam_scale", "confidence_scale"):
+    for name in ("beam_scale", "open_beam_scale", "confidence_scale"):
         number(defaults, name, 1 / FAR, FAR)
 
 

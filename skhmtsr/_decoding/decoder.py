@@ -49,11 +49,6 @@ class Decoder:
             kept = model.tying.cache["decoder"] = key, cls(graphs, settings)
         return replace(kept[1], settings=settings)
 
-    @property
-    def is_large(self) -> bool:
-        """Whether any graph is so large that searching it is most of the work."""
-        return any(graph.search.is_large for graph in self.graphs.values())
-
     def searches(self, model: AcousticModel) -> dict[str | None, "LanguageSearch"]:
         """Return a search of each language, for one thread."""
         return {n: LanguageSearch(n, g, model, self.settings) for n, g in self.graphs.items()}
@@ -83,7 +78,12 @@ class LanguageSearch:
         self.name, self.graph, self.model, self.settings = name, graph, model, settings
         self.penalties = model.penalties(settings.duration_weight)
         self.beam_search = BeamSearch(
-            graph.search, model.units, self.penalties, settings.acoustic_scale, settings.phone_bonus
+            graph.search,
+            model.units,
+            self.penalties,
+            settings.acoustic_scale,
+            settings.phone_bonus,
+            spells=settings.openness > 0.5,
         )
 
     def recognise(self, utterance: Utterance, scores: Scores, n_best: int) -> Hypothesis:

@@ -71,6 +71,6 @@ def _opened(defaults: SearchDefaults, openness: float) -> SearchDefaults:
         defaults,
         lm_weight=ratio * defaults.lm_weight,
         word_penalty=(1 - openness) * defaults.word_penalty + openness * defaults.open_word_penalty,
-        beam_scale=ratio * defaults.beam_scale,
+        beam_scale=ratio * defaults.open_beam_scale**openness * defaults.beam_scale,
         confidence_scale=defaults.confidence_scale / ratio,
     )

@@ -19,12 +19,9 @@ from skhmtsr._search.network import SearchNetwork, flatten, level_by_level, topo
 from skhmtsr._search.prefix_tree import PrefixTree
 
 _WORD_BEAM = 0.7  # of the beam: few good words end far below the best token
-_LOOP_WORD_BEAM = 0.5  # in a large loop, where no later word can make up for an earlier one
-_LARGE_LOOP = 200  # words
+_HISTORY_WORD_BEAM = 0.9  # in a large n-gram, where a later word can make up for an earlier one
 _LARGE_GRAPH = 20_000  # HMM states, from which the acoustic look-ahead saves more than it costs
-# It ranks tokens so much better that these shares of their number, and of the beam where a phone
-# ends, cost under half a point of word error on development speakers.
-_AHEAD_TOKENS, _AHEAD_PHONE_SHARE = 0.4, 0.875
+_AHEAD_TOKENS = 0.4  # it ranks tokens so much better that this share of them is as good
 _MEMO = 1 << 16
 _SWEEP_ABOVE = 1 << 20  # links
 _UNKNOWN = 1 << 40  # frames
@@ -67,7 +64,7 @@ class SearchGraph:
     def word_beam(self) -> float:
         """The share of the beam within which words may end."""
         is_loop = len(self.automaton.final) <= 2  # a start, and one state for all that follows
-        return _LOOP_WORD_BEAM if is_loop and len(self.word) > _LARGE_LOOP else _WORD_BEAM
+        return _HISTORY_WORD_BEAM if self.is_large and not is_loop else _WORD_BEAM
 
     @property
     def n_states(self) -> int:
@@ -141,8 +138,11 @@ class BeamSearch:
         penalties: tuple[Array, Array],
         acoustic_scale: float = 1.0,
         phone_bonus: float = 0.0,
+        spells: bool = False,
     ) -> None:
         self.graph, self._scale = graph, float(acoustic_scale)
+        # A spelt word can end at any letter, so a wider beam would only fill the lattice.
+        self._word_beam = _WORD_BEAM if spells else graph.word_beam
         hmms = topology(units, penalties, phone_bonus)
         self._fixed = for_kernel(graph.network), for_kernel(hmms), for_kernel(graph.automaton)
         self._tokens, self._links = _new_tokens(graph, len(penalties[0]) > 0), _new_links()
@@ -160,13 +160,13 @@ class BeamSearch:
         The acoustic look-ahead reaches to the end of each block of scores, so it needs long ones.
         """
         graph, tokens, counters = self.graph, self._tokens, self._tokens.counters
-        max_tokens, phone_share = 2 * max_active // (graph.n_states + 1), 1.0
+        max_tokens = 2 * max_active // (graph.n_states + 1)
         self._looks_ahead = looks_ahead
         if looks_ahead:
-            max_tokens, phone_share = int(_AHEAD_TOKENS * max_tokens), _AHEAD_PHONE_SHARE
+            max_tokens = int(_AHEAD_TOKENS * max_tokens)
         beam += graph.bonus
         lm_weight, word_penalty = graph.weights
-        pruning = float(beam), phone_share, graph.word_beam * beam, max(max_tokens, 1)
+        pruning = float(beam), self._word_beam * beam, max(max_tokens, 1)
         self._settings = k.Settings(lm_weight, word_penalty, self._scale, *pruning)
         tokens.exits[0] = len(graph.network.nodes), graph.start, 0
         tokens.exit_values[0] = graph.automaton.best_next[graph.start]

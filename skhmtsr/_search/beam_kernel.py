@@ -73,7 +73,6 @@ class Settings(NamedTuple):
     word_penalty: float
     acoustic_scale: float
     beam: float
-    phone_share: float  # of the beam in force, within which a token may leave its phone
     word_beam: float
     max_tokens: int
 
@@ -383,8 +382,6 @@ def _non_emitting(
     """List the tokens that leave their nodes. After the last frame, no word end is pruned."""
     keys, values, exits, exit_values = tokens.keys, tokens.values, tokens.exits, tokens.exit_values
     top, cutoff = tokens.limits[TOP], tokens.limits[CUTOFF]
-    if settings.phone_share < 1:
-        cutoff = top - settings.phone_share * (top - cutoff)
     cutoff = cutoff if cutoff > _LOWEST and not is_last else _LOWEST
     word_cutoff = _LOWEST if is_last else max(top - settings.word_beam, cutoff)
     e, n_endings = U(0), U(0)

@@ -83,7 +83,7 @@ def test_a_weight_counts_as_repetitions(X, phones, stage):
     assert abs(weighted - twin) < 0.02 * abs(weighted - plain)
 
 
-def test_only_a_large_graph_is_searched_narrowly_for_a_transform(X, phones, monkeypatch):
+def test_the_passes_for_a_transform_search_a_large_graph_in_full(X, phones, monkeypatch):
     model = sk.SpeakerAdaptiveTrainer(phones, n_iter=1).fit(X, CLIPS.target)
     limits, first_pass = [], WordHead.first_pass
 
@@ -95,4 +95,4 @@ def test_only_a_large_graph_is_searched_narrowly_for_a_transform(X, phones, monk
     wide = model.predict([X[0].data])
     monkeypatch.setattr(beam, "_LARGE_GRAPH", 0)
     assert model.predict([X[0].data]) == wide
-    assert limits == 2 * [(1, 160, 5000)] + 2 * [(2, 200, 1000)]
+    assert limits == 4 * [(1, 160, 5000)]

@@ -159,10 +159,6 @@ class Adapter(Stage):
         """Return how a speaker is seen before anything is known about them."""
         return batch
 
-    def _first_pass(self, batch: Batch, n_jobs: int | None) -> list[Reference]:
-        """Recognise a ready batch, for a round of estimation."""
-        return self._references(batch, None, n_jobs)
-
     def _collect(
         self,
         batches: Sequence[Batch],
@@ -176,10 +172,7 @@ class Adapter(Stage):
         for batch in map(Batch.ready, batches):
             adapted = self._unadapted_batch(batch) if current is None else batch.adapted(current)
             adapted = adapted.ready()
-            if targets.references is None:
-                references = self._first_pass(adapted, n_jobs)
-            else:
-                references = [targets.references[i] for i in batch.positions]
+            references = self._references(adapted, targets.references, n_jobs)
             for statistics in self._gather(batch, adapted, references, targets.weights, tally):
                 total = statistics if total is None else total + statistics
         return total, tally

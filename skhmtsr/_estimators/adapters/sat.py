@@ -1,6 +1,5 @@
 """Speaker-adaptive training."""
 
-import math
 from collections.abc import Hashable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
@@ -15,9 +14,7 @@ from skhmtsr._core.stored import stored
 from skhmtsr._data.items import by_speaker
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch
-from skhmtsr._decoding.settings import SearchSettings
-from skhmtsr._decoding.supervision import Reference, Supervision
-from skhmtsr._decoding.word_head import WordHead
+from skhmtsr._decoding.supervision import Supervision
 from skhmtsr._estimators.adapters.base import Targets
 from skhmtsr._estimators.adapters.mllr import FeatureAdapter
 from skhmtsr._training.adaptation.base import Adaptation
@@ -25,21 +22,6 @@ from skhmtsr._training.corpus import Corpus
 from skhmtsr._training.em import Trainer
 
 _PASSES_PER_ROUND = 2
-
-
-def _narrowed(full: SearchSettings, spells: bool) -> SearchSettings:
-    """Return the settings of a first pass through a large graph.
-
-    A transform needs only most of the phones to be right. With more weight on the sound, wrong
-    words keep closer to them; a search that spells gives the sound that weight already.
-    """
-    factor, beam, tokens = (1.0, 0.8, 0.3) if spells else (2.0, 0.625, 0.2)
-    return replace(
-        full,
-        acoustic_scale=factor * full.acoustic_scale,
-        beam=full.beam and factor * beam * full.beam,
-        max_active=full.max_active and math.ceil(tokens * full.max_active),
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,12 +106,6 @@ class SpeakerAdaptiveTrainer(FeatureAdapter):
 
     def _unadapted_batch(self, batch: Batch) -> Batch:
         return batch.with_model(self._inner.acoustic)
-
-    def _first_pass(self, batch: Batch, n_jobs: int | None) -> list[Reference]:
-        head = self._head()
-        if isinstance(head, WordHead) and head.decoder(batch.model).is_large:
-            head = replace(head, settings=_narrowed(head.settings, head.spells))
-        return head.first_pass(batch.model, [Batch.of(batch.model, batch.utterances)], n_jobs)
 
     def _relearn(self, item: tuple[Batch, Adaptation], targets: Targets) -> Adaptation:
         return self._learn([item[0]], targets, item[1], n_passes=1).adaptation
