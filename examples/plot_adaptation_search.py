@@ -42,7 +42,7 @@ for ax, values, label in zip(axes, [accuracy, seconds], labels, strict=True):
         ax.plot(TAUS, row, "o-", label=f"n_mix={n_mix}")
     ax.set(xscale="log", xlabel="tau", ylabel=label)
     ax.set_xticks(TAUS, TAUS)
-axes[1].set(yscale="log")
+axes[1].set_ylim(bottom=0)
 axes[1].legend()
 figure.suptitle(data.name)
 plt.show()
