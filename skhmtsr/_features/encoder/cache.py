@@ -118,7 +118,7 @@ class DiskCache:
         if (codes := self.get(key)) is None:
             return []
         self.touch(key)
-        return codes.astype(np.uint8).tobytes().decode().split()
+        return codes.astype(np.uint8).tobytes().decode(errors="replace").split()
 
     def put_note(self, key: str, words: Sequence[str]) -> None:
         """Keep a few words, such as other entries' keys, as an entry like any other."""
