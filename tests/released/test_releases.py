@@ -45,7 +45,8 @@ def test_a_stored_model_answers_as_it_did(release, name, old, suffix, load, tmp_
         new = answers(opened, [release / clip for clip in old["clips"]])
         assert new["words"] == old["words"]
         np.testing.assert_allclose(np.hstack(new["ends"]), np.hstack(old["ends"]), atol=0.021)
-        np.testing.assert_allclose(new["scores"], old["scores"], rtol=2e-3)
+        # 61e95c5 narrowed a large graph's first pass, which gave a slightly different transform.
+        np.testing.assert_allclose(new["scores"], old["scores"], 3e-3 if name == "open" else 2e-3)
 
 
 @each_release

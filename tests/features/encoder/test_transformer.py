@@ -89,11 +89,18 @@ def test_features_have_names(tiny):
     [
         ({"model_type": "whisper", "encoder_layers": 6}, [(4,), (4, 5), (2, 4, 5)]),
         ({"model_type": "whisper", "encoder_layers": 1}, [(1,), (1,), (1,)]),
-        ({"model_type": "wav2vec2-bert"}, [(16,), (14, 16), (13, 14, 16)]),
     ],
 )
 def test_named_layers(config, expected):
     assert [loading._chosen_layers("", config, name) for name in loading.LAYER_NAMES] == expected
+
+
+def test_w2v_bert_pairs_a_lower_layer_and_cannot_be_tuned():
+    config = {"model_type": "wav2vec2-bert"}
+    assert loading._chosen_layers("", config, "auto") == (16,)
+    assert loading._chosen_layers("", config, "pair") == (14, 16)
+    with pytest.raises(ValueError, match="Only Whisper can be fine-tuned"):
+        loading._chosen_layers("", config, "tunable")
 
 
 def test_the_top_blocks_continue_from_a_lower_layer(tiny):
