@@ -194,6 +194,25 @@ class SpeakerIdentifier(ClassifierMixin, BaseEstimator):
         best = self._log_odds(X).argmax(axis=1)
         return self.classes_[best]
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the share of utterances whose speaker is named correctly.
+
+        Parameters
+        ----------
+        X : sequence of utterances
+            Features.
+        y : sequence of labels
+            The true speakers.
+        sample_weight : array of shape (n_utterances,), optional
+            The weight of each utterance.
+
+        Returns
+        -------
+        float
+            The accuracy, from 0 to 1.
+        """
+        return super().score(X, y, sample_weight)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.three_d_array = True
