@@ -60,7 +60,7 @@ def _blocks(n_frames: int, frame_rate: float) -> list[slice]:
     return [slice(*ends) for ends in pairwise(np.linspace(0, n_frames, n_blocks + 1, dtype=int))]
 
 
-def _paced(units: Units, n_frames: int, shortest: int) -> Units:
+def _paced(units: Units, n_frames: float, shortest: int) -> Units:
     """Return units with the pace of speech that lasts ``n_frames``, and ``shortest`` at least.
 
     At another pace the forward pass runs ahead of a long utterance, and the beam loses its path.
