@@ -76,21 +76,31 @@ def _on_disk(name: str, revision: str | None) -> Path | None:
     return max(copies, key=lambda copy: (copy.name == main, copy.stat().st_mtime), default=None)
 
 
+def _status(error: BaseException | None) -> int | None:
+    """Return the HTTP status behind an error, which the client may have wrapped in another."""
+    while error is not None and getattr(error, "response", None) is None:
+        error = error.__cause__
+    return getattr(getattr(error, "response", None), "status_code", None)
+
+
 def _fetch(name: str, revision: str | None, file: str) -> Path | None:
     """Download a file, or return None if the repository has none of that name."""
     from huggingface_hub.errors import EntryNotFoundError, LocalEntryNotFoundError
 
     try:
         return Path(_client().hf_hub_download(name, file, revision=revision))
-    except LocalEntryNotFoundError:  # no connection
-        raise
+    except LocalEntryNotFoundError as error:
+        # A mirror's 404 lacks the hub's own headers, so the client takes it for no connection.
+        if _status(error) != 404:
+            raise
+        return None
     except EntryNotFoundError:
         return None
 
 
 def _download(name: str, revision: str | None) -> Path:
     if (config := _fetch(name, revision, "config.json")) is None:
-        raise OSError("the repository has no config.json")
+        raise OSError("there is no such repository, or it has no config.json")
     commit = config.parent.name
     # The weights come last, so that a copy which has them is complete.
     for file in ("preprocessor_config.json", _CARD, _LICENCES[0]):
@@ -106,8 +116,7 @@ def _download(name: str, revision: str | None) -> Path:
 def _unavailable(name: str, error: Exception) -> OSError:
     from huggingface_hub.errors import RepositoryNotFoundError
 
-    status = getattr(getattr(error, "response", None), "status_code", None)
-    if isinstance(error, RepositoryNotFoundError) or status in (401, 403):
+    if isinstance(error, RepositoryNotFoundError) or _status(error) in (401, 403):
         return OSError(
             f"Cannot load the encoder {name!r}: it is not a folder, and the hub has no such model "
             "or does not let you read it. Check the name. If the model is private or gated, ask "

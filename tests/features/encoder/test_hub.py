@@ -73,3 +73,18 @@ def test_a_gated_model_says_how_to_log_in(fake):
     fake.error = errors.GatedRepoError.__new__(errors.GatedRepoError)
     with pytest.raises(OSError, match=r"private or gated.*hf auth login"):
         PretrainedEncoder("some/name").fit()
+
+
+def test_a_mirror_may_answer_a_missing_file_with_a_plain_404(fake, monkeypatch):
+    download, not_found = client.hf_hub_download, OSError("404 Not Found")
+    not_found.response = SimpleNamespace(status_code=404)
+
+    def from_mirror(name, file, revision):
+        try:
+            return download(name, file, revision)
+        except errors.EntryNotFoundError:
+            raise errors.LocalEntryNotFoundError("check your connection") from not_found
+
+    monkeypatch.setattr(client, "hf_hub_download", from_mirror)
+    assert hub.weight_files(hub.locate("some/name", None)[0])
+    assert "LICENSE" in fake.asked and not (fake.folder / "LICENSE").exists()
