@@ -8,18 +8,21 @@ edit in both. Text is unchecked while a mark at its time has its checksum, on wh
 import bisect
 import re
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
 from skhmtsr._annotations.records import Annotation, Interval, Tier
 from skhmtsr._annotations.segments import MARKS, canonical
+from skhmtsr._annotations.spans import Span, merged
 
 MARKS_TYPE = "skhmtsr-unchecked"  # ELAN's tier type
 
 _MARK = re.compile(r"draft ([0-9a-f]{8})")
 _ONLY_MARKS = re.compile(r"(?:\s*draft [0-9a-f]{8})+")  # merging segments joins their marks
 _MOST_MERGED = 50
+_SPLIT_GAP = 5.0  # seconds, since people trim the pause between the parts
 
 
 def is_mark(text: str) -> bool:
@@ -80,13 +83,22 @@ class _Marks:
         last = bisect.bisect_left(self.marks, (interval.end,))
         return [x for _, end, own in self.marks[first:last] if end > interval.start for x in own]
 
+    def _rejoined(self) -> Iterator[tuple[float, float, list[int]]]:
+        """Yield marks as they were before a split, for which ELAN copies them to each part."""
+        copies = defaultdict[tuple[int, ...], list[Span]](list)
+        for start, end, checksums in self.marks:
+            copies[tuple(checksums)].append((start, end + _SPLIT_GAP))
+        for key, spans in copies.items():
+            for start, end in merged(spans) if spans[1:] else ():
+                yield start, end - _SPLIT_GAP, list(key)
+
     def unchecked(self, intervals: Sequence[Interval]) -> Iterator[int]:
         """Yield the positions of the intervals that hold a draft, or together make one up."""
         for k, interval in enumerate(intervals):
             if _is_drafted(interval.text, self._checksums_at(interval)):
                 yield k
         middles = [(interval.start + interval.end) / 2 for interval in intervals]
-        for start, end, checksums in self.marks:
+        for start, end, checksums in (*self.marks, *self._rejoined()):
             parts = range(bisect.bisect_left(middles, start), bisect.bisect_right(middles, end))
             if parts[1:] and _is_drafted(" ".join(intervals[k].text for k in parts), checksums):
                 yield from parts

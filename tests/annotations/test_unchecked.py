@@ -40,6 +40,19 @@ def test_only_a_change_of_text_checks_a_draft(tmp_path, intervals, flags):
     assert [interval.is_unchecked for interval in tier.intervals] == flags
 
 
+@pytest.mark.parametrize("cut", [(2, 2), (1.8, 2.4)])
+@pytest.mark.parametrize(
+    ("texts", "is_unchecked"),
+    [(["ñuka wasi"] * 2, True), (["ñuka", " wasi"], True), (["ñuka", "wasiman"], False)],
+)
+def test_elan_copies_the_mark_to_both_parts_of_a_split_segment(tmp_path, cut, texts, is_unchecked):
+    own = write.tier("tx", [(1, cut[0], texts[0]), (cut[1], 3, texts[1])])
+    marks = write.tier("unchecked-tx", [(i, mark_of("ñuka wasi")) for i in (0, 1)], parent="tx")
+    (path := tmp_path / "a.eaf").write_text(write.eaf(own, marks), "utf-8")
+    (tier,) = read_annotation(path).tiers
+    assert [interval.is_unchecked for interval in tier.intervals] == [is_unchecked] * 2
+
+
 def recognised(tmp_path, name="talk.wav", **more):
     soundfile.write(path := tmp_path / name, np.zeros(40_000), 8000, format="WAV")
     words = [Segment("uno", 1, 1.5, -1.0, 0.5), Segment("dos", 1.5, 2, -1.0, 0.9)]
