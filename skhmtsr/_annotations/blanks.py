@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from skhmtsr._annotations.drafting import Editor
+from skhmtsr._annotations.placeholders import has_transcripts
 from skhmtsr._annotations.records import Interval, Tier
-from skhmtsr._annotations.spans import Span, covered, merged, shared
+from skhmtsr._annotations.spans import Span, covered, gaps, merged, shared
 from skhmtsr._annotations.tier_names import Role, role_of
 from skhmtsr._annotations.tiers import (
     matching,
@@ -26,6 +27,7 @@ _MOST_LISTED = 40
 # In seconds.
 _LEAST_SPEECH = 0.15
 _LONGEST, _LONGEST_AT_EDGE = 120.0, 60.0  # a longer empty interval is where nothing is marked
+_SECTION = 60.0  # a longer annotation that includes others is no utterance
 
 
 def _top(tier: Tier) -> Tier:
@@ -44,11 +46,24 @@ def _stand_ins(number: int, spans: Sequence[Span]) -> list[Interval]:
     return [Interval(*span, " ".join(itertools.islice(words, 4)), 0) for span in spans]
 
 
+def _awaits_text(editor: Editor, tier: Tier) -> bool:
+    """Tell an empty tier, or one that has only placeholders so far, such as SayMore's %ignore%."""
+    if not tier.intervals:
+        return True
+    if has_transcripts(tier.intervals):
+        return False
+    # Any tier of labels in a TextGrid has empty intervals, so there only the name can tell.
+    is_likely = role_of(tier) is Role.TRANSCRIPTION or not editor.gaps_are_segments
+    return is_likely and editor.has_segments(tier) and bool(untranscribed_segments(editor, tier))
+
+
 def _as_if_filled(editor: Editor, spans_of: Callable[[Tier], Sequence[Span]]) -> list[Tier]:
     """Return the tiers that training would take if the empty ones had text at some times."""
     tiers = [tier for tier in editor.annotation.tiers if not translates_empty_tier(tier)]
     twins = {
-        tier: replace(tier, intervals=tier.intervals or _stand_ins(i, spans_of(tier)))
+        tier: replace(tier, intervals=_stand_ins(i, spans_of(tier)))
+        if _awaits_text(editor, tier)
+        else replace(tier)
         for i, tier in enumerate(tiers)
     }
     for twin in twins.values():
@@ -168,10 +183,16 @@ def other_speakers(editor: Editor, tiers: Sequence[Tier]) -> list[Tier]:
     return [tier for tier in others if is_another(tier)]
 
 
+def _sections(editor: Editor, tier: Tier) -> list[Span]:
+    """Return annotations such as episodes: a tier's segments go inside them, anywhere."""
+    return [(start, end) for start, end in editor.containers(tier) if end - start > _SECTION]
+
+
 def untranscribed_segments(editor: Editor, tier: Tier) -> list[Span]:
     """Return a tier's segments that are empty, or whose text nobody has checked."""
     checked = Coverage([interval for interval in tier.intervals if not interval.is_unchecked])
-    return [span for span in editor.segments(tier) if checked.seconds(*span) < 0.001]
+    sections = set(_sections(editor, tier))
+    return [s for s in editor.segments(tier) if checked.seconds(*s) < 0.001 and s not in sections]
 
 
 def _spoken_intervals(
@@ -224,9 +245,20 @@ def segments_to_fill(
     return blanks
 
 
+def _outermost_segments(editor: Editor, tier: Tier) -> list[Span]:
+    """Return the segments of a tier's topmost parent, and in place of a section those inside it."""
+    if not (sections := _sections(editor, tier)):
+        return editor.segments(_top(tier))
+    outside = Coverage(gaps(sections, math.inf, 0.0))
+    spans = [part for span in editor.segments(_top(tier)) for part in outside.parts(*span)]
+    # ELAN lets no annotation cross the edge of its parent.
+    edges = [(time, time + 0.001) for start, end in sections for time in (start, end - 0.001)]
+    return sorted({*spans, *edges, *editor.segments(tier)} - set(sections))
+
+
 def marked_spans(editor: Editor, blanks: dict[Tier, list[Span]]) -> dict[Tier, list[Span]]:
     """Return where each speaker's tier has segments, with or without text."""
     tiers = [*blanks, *other_speakers(editor, list(blanks))]
     if editor.gaps_are_segments:
         return {tier: [i[:2] for i in tier.intervals] + blanks.get(tier, []) for tier in tiers}
-    return {tier: editor.segments(_top(tier)) for tier in tiers}
+    return {tier: _outermost_segments(editor, tier) for tier in tiers}

@@ -1,7 +1,7 @@
 """Write phrases into the tiers of an ELAN or Praat file."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Protocol
 
 from skhmtsr._annotations.records import Annotation, Tier
@@ -23,6 +23,7 @@ class Editor(Protocol):
     def holds_intervals(self, tier: Tier) -> bool: ...
     def has_segments(self, tier: Tier) -> bool: ...
     def segments(self, tier: Tier) -> list[Span]: ...
+    def containers(self, tier: Tier) -> list[Span]: ...
     def add_tier(self, name: str, speaker: str | None = ..., parent: Tier | None = ...) -> Tier: ...
     def add_tier_like(self, tier: Tier, speaker: str) -> Tier: ...
     def marks_for(self, tier: Tier) -> Tier: ...
@@ -69,15 +70,24 @@ def voice_of(tier: Tier) -> str:
     return speaker_of(tier) or speaker_in_name(tier) or tier.name
 
 
-def _tier_for(speaker: str | None, tiers: Sequence[Tier], n_lanes: int) -> Tier | None:
+def _own_tier(speaker: str | None, tiers: Sequence[Tier]) -> Tier | None:
     if speaker is None:
         return tiers[0]
-    for tier in tiers:
-        if name_key(speaker) in (name_key(voice_of(tier)), name_key(tier.name)):
-            return tier
-    if numbered := re.fullmatch(r"S([1-9]\d*)", speaker):
-        return tiers[int(numbered[1]) - 1] if int(numbered[1]) <= len(tiers) >= n_lanes else None
-    return tiers[0] if len(tiers) == n_lanes == 1 and not speaker_of(tiers[0]) else None
+    key = name_key(speaker)
+    return next((t for t in tiers if key in (name_key(voice_of(t)), name_key(t.name))), None)
+
+
+def _tiers_of(
+    editor: Editor, tiers: Sequence[Tier], speakers: Collection[str | None]
+) -> dict[str | None, Tier]:
+    """Return the tiers that speakers have by name. S1, S2 and so on take unused ones in order."""
+    own = {speaker: tier for speaker in speakers if (tier := _own_tier(speaker, tiers))}
+    if len(tiers) == 1 and not speaker_of(tiers[0]):  # such as 'text', which is for all speech
+        return dict.fromkeys(speakers, tiers[0]) if len(speakers) == 1 else own
+    numbered = [s for s in speakers if s and s not in own and re.fullmatch(r"S[1-9]\d*", s)]
+    numbered.sort(key=lambda speaker: int(speaker[1:]))
+    rest = (tier for tier in tiers if tier not in own.values() and not editor.has_segments(tier))
+    return own | dict[str | None, Tier](zip(numbered, rest, strict=False))
 
 
 def by_tier(
@@ -85,9 +95,10 @@ def by_tier(
 ) -> dict[Tier, list[Phrase]]:
     """Give new phrases to their speakers' tiers. Anyone who has none gets one like the first."""
     rows = [lane for lane in lanes(phrases).values() if lane]
-    n_speakers, placed = len({lane[0].speaker for lane in rows}), dict[Tier, list[Phrase]]()
+    own = _tiers_of(editor, tiers, {lane[0].speaker for lane in rows})
+    placed = dict[Tier, list[Phrase]]()
     for lane in rows:
-        tier = _tier_for(lane[0].speaker, tiers, n_speakers)
+        tier = own.get(lane[0].speaker)
         if tier is None or tier in placed:
             tier = editor.add_tier_like(tiers[0], lane[0].speaker or str(len(placed) + 1))
         placed[tier] = lane

@@ -104,6 +104,10 @@ class TextGridEditor:
         """Return all of a tier's intervals. A point tier has none."""
         return [(i.start, i.end) for i in self._rows[tier].intervals if i.end > i.start]
 
+    def containers(self, tier: Tier) -> list[Span]:
+        """Return nothing, since no tier of a TextGrid is included in another."""
+        return []
+
     def holds_intervals(self, tier: Tier) -> bool:
         """Tell an interval tier from a point tier."""
         return bool(self._rows[tier].intervals)

@@ -29,7 +29,7 @@ from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths, name_of
 from skhmtsr._transcription.marked import MarkedRecording
 from skhmtsr._transcription.recordings import _BETWEEN_WORDS
-from skhmtsr._transcription.speakers import Speakers, parse_speakers, split_by_speaker
+from skhmtsr._transcription.speakers import Speakers, parse_speakers, split_beside, split_by_speaker
 from skhmtsr._transcription.speech import (
     Progress,
     length,
@@ -138,13 +138,17 @@ def _new_segments(
     """Say who speaks in unmarked speech. The file's own turns teach the voices of its tiers."""
     turns = marked.turns(blanks)
     names = tuple(dict.fromkeys(str(turn.speaker) for turn in turns))
-    if speakers is None and len(names) < 2:
+    if speakers == 1 or (speakers is None and len(names) < 2):
         tier = next((t for t in marked.tiers if voice_of(t) in names), marked.tiers[0])
         return [(span, marked.speaker(tier)) for span in spans]
-    if len(names) > 1 and speakers != 1 and not isinstance(speakers, tuple):
+    if len(names) > 1 and not isinstance(speakers, tuple):
         speakers = names  # S1 and S2 would go to the tiers in the order of who speaks first
     parts = [marked.utterance(span) for span in spans]
-    parts = split_by_speaker(model, marked.recording, parts, speakers, annotated=turns)
+    is_one_known = len(names) == 1 and marked.speaker(marked.tiers[0]) is not None
+    if is_one_known and parts and not isinstance(speakers, tuple):
+        parts = split_beside(model, marked.recording, parts, speakers, turns)
+    else:
+        parts = split_by_speaker(model, marked.recording, parts, speakers, annotated=turns)
     free = Coverage(spans)  # rounding must not take a segment into its neighbour
     return [
         (max(own, key=lambda span: span[1] - span[0]), str(part.speaker))

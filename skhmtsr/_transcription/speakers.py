@@ -1,7 +1,10 @@
 """Cut a recording's segments where the speaker changes, and say who speaks in each."""
 
+import itertools
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -141,3 +144,31 @@ def split_by_speaker(
         labels = cluster(timeline.speech, speakers if isinstance(speakers, int) else None)
         names = [f"S{k + 1}" for k in range(labels.max() + 1)]
     return list(timeline.turns(np.array(names, object)[labels]))
+
+
+def split_beside(
+    model: Any,
+    recording: Utterance,
+    segments: Sequence[Utterance],
+    speakers: Speakers,
+    turns: Sequence[Utterance],
+) -> list[Utterance]:
+    """Split like ``split_by_speaker``, where one of the speakers is known by some ``turns``.
+
+    The turns are clustered with the segments. The cluster with most of them gets their speaker.
+    """
+    # Whatever is cut from a turn has no id, and so it is told from the segments afterwards.
+    known, own = str(turns[0].speaker), [replace(turn, id=None) for turn in turns]
+    named = [replace(part, id=part.id or "segment") for part in segments]
+    every = sorted([*own, *named], key=lambda part: part.start or 0.0)
+    parts, heard = split_by_speaker(model, recording, every, speakers), Counter[Any]()
+    for part in parts:
+        if part.id is None:
+            heard[part.speaker] += round(1000 * ((part.end or 0.0) - (part.start or 0.0)))
+    names = {heard.most_common(1)[0][0]: known}
+    unused = (name for n in itertools.count(2) if (name := f"S{n}") != known)
+    new = [part for part in parts if part.id is not None]
+    for part in new:
+        if part.speaker not in names:
+            names[part.speaker] = next(unused)
+    return [replace(part, speaker=names[part.speaker]) for part in new]

@@ -301,6 +301,29 @@ def test_the_files_own_turns_tell_whose_new_segments_are(models, tmp_path, speak
     assert_valid(copy)
 
 
+@pytest.mark.parametrize("name", ["Transcription", "default"])
+@pytest.mark.parametrize("placeholder", ["%ignore%", "xxx"])
+def test_a_placeholder_does_not_hide_a_tier(model, story, tmp_path, name, placeholder):
+    own = write.tier(name, [(*story.spans[0], placeholder), (*story.spans[1], "")])
+    free = write.tier("Phrase Free Translation", [(1, "some numbers")], parent=name)
+    copy = filled(model, tmp_path / "a.eaf", write.eaf(own, free, media=["talk.wav"]))
+    assert texts_on(copy, name) == [(placeholder, False), (story.texts[1], True)]
+
+
+def test_segments_go_inside_a_long_parent_and_do_not_fill_it(model, story, tmp_path, monkeypatch):
+    monkeypatch.setattr("skhmtsr._annotations.blanks._SECTION", 5)
+    middle = round(story.spans[2][1] + 0.1, 3)
+    episodes = write.tier("episode", [(0, middle, "opening"), (middle, story.end, "quarrel")])
+    own = write.tier("tx", [(*story.spans[1], "")], parent="episode", kind="timed")
+    text = write.eaf(episodes, own, media=["talk.wav"]).replace("Time_Subdivision", "Included_In")
+    assert texts_on(filled(model, tmp_path / "a.eaf", text), "tx") == [(story.texts[1], True)]
+    copy = filled(model, tmp_path / "a.eaf", text, add_segments=True)
+    assert [t for t, _ in texts_on(copy, "tx")] == story.texts
+    parents, added = (tier.intervals for tier in read_annotation(copy).tiers)
+    assert copy.read_text().count("<ALIGNABLE_ANNOTATION") == 8
+    assert all(any(p.start <= i.start and i.end <= p.end for p in parents) for i in added)
+
+
 def test_a_translation_under_empty_segments_is_no_transcript(model, story, tmp_path):
     own = write.tier("default", [(*span, "") for span in story.spans[:2]])
     spanish = write.tier("Spanish", [(0, "tres y cuatro"), (1, "y dos más")], parent="default")

@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import soundfile
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 import skhmtsr as sk
+from skhmtsr._annotations.formats import read_annotation
 from skhmtsr._features.voiceprints import learn_voices
 from skhmtsr._search.turns import best_turns
 from skhmtsr._transcription.speaker_models import Steps
 from skhmtsr._transcription.speakers import parse_speakers, split_by_speaker
+from tests import annotation_files as write
 from tests.recordings import long_recording, middle
 
 
@@ -54,6 +57,40 @@ def test_segments_are_cut_where_the_speaker_changes(models, two):
     assert sk.metrics.word_error_rate([plain.text], [draft.text]) < 0.1
     assert all(a.end <= b.start for a, b in itertools.pairwise(draft.segments))
     assert all(s.start < middle(word) < s.end for s in draft.segments for word in s.words)
+
+
+def drafted_on_tiers(path):
+    """Return a file's drafted segments, each with its tier's name for a speaker."""
+    return [
+        sk.Phrase(i.text, i.start, i.end, speaker=tier.name)
+        for tier in read_annotation(path).tiers
+        for i in tier.intervals
+        if i.is_unchecked
+    ]
+
+
+@pytest.mark.parametrize("n_marked", [2, 4])  # of that speaker's four turns
+@pytest.mark.parametrize("other", ["tx@B", "tx@S2"])
+def test_with_a_number_the_one_known_voice_keeps_its_tier(models, two, tmp_path, other, n_marked):
+    audio, turns = two
+    soundfile.write(tmp_path / "talk.wav", *audio)
+    own = write.tier("tx@A", [(a, b, "mine") for a, b, _ in turns[1::2][:n_marked]])
+    tiers = [own, write.tier("tx@B", [])][: 1 + (other == "tx@B")]  # A is not the first to speak
+    (path := tmp_path / "a.eaf").write_text(write.eaf(*tiers, media=["talk.wav"]))
+    sk.fill(models["words"], path, add_segments=True, speakers=2).write(copy := tmp_path / "b.eaf")
+    assert share_right(drafted_on_tiers(copy), turns, {"0": other, "1": "tx@A"}) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("own", "added"), [("tx@A", "tx@S2"), ("A_phrase-txt-qvi", "S2_phrase-txt-qvi")]
+)
+def test_a_template_with_too_few_tiers_still_uses_its_own(models, two, tmp_path, own, added):
+    audio, turns = two
+    soundfile.write(tmp_path / "talk.wav", *audio)
+    (template := tmp_path / "a.etf").write_text(write.eaf(write.tier(own, [], who="A")))
+    draft = sk.transcribe(models["words"], tmp_path / "talk.wav", speakers=2, min_pause=1)
+    draft.write(path := tmp_path / "b.eaf", template=template)
+    assert share_right(drafted_on_tiers(path), turns, {"0": own, "1": added}) > 0.9
 
 
 def best_share(segments, turns):

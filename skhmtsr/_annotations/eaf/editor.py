@@ -74,6 +74,13 @@ def _unused(prefix: str, taken: set[str]) -> Iterator[str]:
     return (name for n in itertools.count(first) if (name := f"{prefix}{n}") not in taken)
 
 
+def _name_for(speaker: str, like: Tier) -> str:
+    """Name a tier as another speaker's is named. FLEx reads the end of a name as its language."""
+    if like.speaker and "@" not in like.name and like.name.startswith(f"{like.speaker}_"):
+        return speaker + like.name.removeprefix(like.speaker)
+    return f"{like.name.partition('@')[0]}@{speaker}"
+
+
 class EafEditor:
     """An ELAN file that is being changed.
 
@@ -148,6 +155,14 @@ class EafEditor:
                 spans.append(span)
         return sorted(span for span in spans if span[0] < span[1] < 2**32)
 
+    def containers(self, tier: Tier) -> list[Span]:
+        """Return the annotations above a tier within which its segments may have any times."""
+        if tier.parent is None:
+            return []
+        if (row := self._rows[tier]).constraint != "Included_In":
+            return self.containers(tier.parent)
+        return [span for span in self.segments(tier.parent) if _times(*span) not in row.annotations]
+
     def holds_intervals(self, tier: Tier) -> bool:
         """Tell that a tier can hold segments, as all of ELAN's can."""
         return True
@@ -205,7 +220,7 @@ class EafEditor:
         family = [top]
         for each in family:
             family += [t for t in self.tiers if t.parent is each and t not in marks]
-            name, parent = f"{each.name.partition('@')[0]}@{speaker}", copies.get(each.parent)
+            name, parent = _name_for(speaker, each), copies.get(each.parent)
             copy = replace(each, name=name, intervals=[], speaker=speaker, parent=parent)
             copies[each] = self._add_tier(copy, self._rows[each].attributes)
         return copies[tier]
