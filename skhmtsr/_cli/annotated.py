@@ -12,7 +12,7 @@ from skhmtsr._annotations.pairing import Pair, Recordings
 from skhmtsr._annotations.records import Annotation
 from skhmtsr._annotations.segments import one_field
 from skhmtsr._audio.suffixes import is_recording
-from skhmtsr._cli.console import Console, count
+from skhmtsr._cli.console import Console
 from skhmtsr._cli.inputs import Item, read_inputs
 from skhmtsr._data.finder import FileFinder, all_files
 from skhmtsr._transcription.marked import MarkedRecording
@@ -68,8 +68,8 @@ def _key(item: Item) -> tuple[str, float, float]:
     return os.path.realpath(audio.data), round(audio.start or 0, 3), round(audio.end or 0, 3)
 
 
-def segments_to_recognise(options: argparse.Namespace, console: Console) -> list[Item]:
-    """Return the utterances of the inputs. A marked segment is one even if it has no text."""
+def segments_to_recognise(options: argparse.Namespace, console: Console) -> tuple[list[Item], int]:
+    """Return the utterances of the inputs, and how many are marked segments without text."""
     blanks = {name: _untranscribed(name, options) for name in options.inputs}
     try:
         items = read_inputs(options, console, transcripts=False).items
@@ -79,7 +79,7 @@ def segments_to_recognise(options: argparse.Namespace, console: Console) -> list
         others = argparse.Namespace(**vars(options) | {"inputs": rest})
         items = read_inputs(others, console, transcripts=False).items if rest else []
     if not (more := [item for own, _ in blanks.values() for item in own]):
-        return items
+        return items, 0
     seen, ids, n_before = set(map(_key, items)), {item.id for item in items}, len(items)
     paths = {_key(item)[0]: item.audio.data for item in items}
     for item in more:
@@ -91,10 +91,6 @@ def segments_to_recognise(options: argparse.Namespace, console: Console) -> list
             ids.add(name)
             audio = replace(item.audio, id=name, data=paths.setdefault(key[0], item.audio.data))
             items.append(item._replace(audio=audio))
-    if n_more := len(items) - n_before:
-        console.note(
-            f"Also recognising {count(n_more, 'marked segment')} without a transcript. To write "
-            "drafts into a copy of the file itself, give --fill."
-        )
     order = {path: i for i, path in enumerate(paths.values())}
-    return sorted(items, key=lambda item: (order.get(item.audio.data, 0), item.audio.start or 0.0))
+    items.sort(key=lambda item: (order.get(item.audio.data, 0), item.audio.start or 0.0))
+    return items, len(items) - n_before

@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from skhmtsr._annotations.editing import is_editable
@@ -69,16 +69,25 @@ def report_left_out(folder: OutputFolder, console: Console) -> None:
         console.warning(folder.describe_protected())
 
 
+def warn_if_beside(
+    path: PathLike | None, form: str, recordings: Iterable[PathLike], console: Console
+) -> None:
+    """Warn of a draft without marks that lies where training looks for a transcript."""
+    is_read = path not in (None, "-") and form in (*ANNOTATIONS, "text")
+    if is_read and any(lies_beside(str(path), audio) for audio in recordings):
+        console.warning(
+            f"A {SUFFIXES[form]} file cannot record that nobody has checked its text, so beside "
+            "its recording, training takes it for a transcript. An .eaf or a TextGrid can."
+        )
+
+
 def _advise(result: Transcription, form: str, path: PathLike, console: Console) -> None:
     if not any(phrase.is_unchecked for phrase in result.segments):
         return
     if is_editable(f"a{SUFFIXES[form]}"):
         console.advice(HOW_TO_CHECK)
-    elif form in (*ANNOTATIONS, "text") and result.path and lies_beside(path, result.path):
-        console.warning(
-            f"A {SUFFIXES[form]} file cannot record that nobody has checked its text, so beside "
-            "its recording, training takes it for a transcript. An .eaf or a TextGrid can."
-        )
+    elif result.path:
+        warn_if_beside(path, form, [result.path], console)
 
 
 def _to_folder(

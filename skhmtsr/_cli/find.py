@@ -9,12 +9,14 @@ from pathlib import Path
 from skhmtsr._annotations.formats import ANNOTATION_SUFFIXES
 from skhmtsr._audio.suffixes import RECORDING_SUFFIXES
 from skhmtsr._cli import cache
+from skhmtsr._cli.annotated import segments_to_recognise
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.hit_lists import FORMATS, HitOutput, Row, print_table
-from skhmtsr._cli.inputs import Item, add_inputs, read_inputs
+from skhmtsr._cli.inputs import Item, add_inputs, whole_recordings
 from skhmtsr._cli.models import add_language, open_model, try_out
 from skhmtsr._data.text import numbered_lines
+from skhmtsr._language.plain import Plain
 from skhmtsr._transcription.keywords import KeywordSearch, Match
 from skhmtsr._transcription.recordings import LONGEST_CLIP, lasts_over
 
@@ -54,6 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("-f", "--format", type=str.lower, choices=FORMATS, help="default: by PATH's name, or eaf")
     add_language(parser, "beam=200", sentences=False)
     cache.add_options(parser)
+    parser.set_defaults(plain=None)  # so that it follows the model
 
 
 def _names_a_file(argument: str) -> bool:
@@ -83,8 +86,12 @@ def _part_words_from_inputs(options: argparse.Namespace) -> list[str]:
 
 
 def _rows(job: Job, items: list[Item]) -> Iterator[Row]:
+    """Yield the hits. Their times are the recording's, so a segment's go by its name."""
+    paths = list(dict.fromkeys(item.audio.data for item in items))
+    recordings = dict(zip(paths, whole_recordings(map(Path, paths)), strict=True))
     for item, matches in job.results(items):
-        yield from (Row(item, match) for match in matches)
+        whole = item if item.is_whole else Item(recordings[item.audio.data], None)
+        yield from (Row(whole, match) for match in matches)
 
 
 def run(options: argparse.Namespace, console: Console) -> int:
@@ -92,8 +99,16 @@ def run(options: argparse.Namespace, console: Console) -> int:
     keywords, output = _part_words_from_inputs(options), HitOutput(options)
     model = open_model(options)
     cache.attach(model, options, console)
+    if options.plain:  # or else a question mark would be searched for as a glottal stop
+        plain = Plain(keywords, options.rules)
+        keywords = [plain(keyword) or keyword for keyword in keywords]
     search = KeywordSearch.of(model, keywords, options.threshold, with_drafts=True)
-    items = read_inputs(options, console, transcripts=False).items
+    items, _ = segments_to_recognise(options, console)
+    if n_segments := sum(not item.is_whole for item in items):
+        console.note(
+            f"Searching {count(n_segments, 'marked segment')}. To search a whole recording, name "
+            "its audio file, without --tier."
+        )
     output.reserve(items, console)
 
     def search_whole(item: Item) -> list[Match]:

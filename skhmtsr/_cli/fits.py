@@ -29,7 +29,7 @@ def _place(item: Item) -> str:
     return f"{item.id} at {minutes:.0f}:{seconds:04.1f}"
 
 
-def _as_text(cell: object) -> str:
+def as_text(cell: object) -> str:
     """Keep a spreadsheet from taking text for a formula."""
     text = "" if cell is None else str(cell)
     return f" {text}" if text.startswith(("=", "+", "-", "@")) else text
@@ -71,6 +71,6 @@ class Fits:
             writer.writerow(["misfit", "id", "path", "start", "end", "speaker", "text"])
             for misfit, _, (audio, text, _) in self.rows:
                 cells = audio.id, audio.data, audio.start, audio.end, audio.speaker, text
-                writer.writerow([f"{misfit:.3f}", *map(_as_text, cells)])
+                writer.writerow([f"{misfit:.3f}", *map(as_text, cells)])
             with opened(self.path) as write:
                 write(table.getvalue())

@@ -17,7 +17,7 @@ from skhmtsr._annotations.records import Draft
 from skhmtsr._annotations.segments import Phrase
 from skhmtsr._audio.files import audio_duration
 from skhmtsr._cli.console import Console, count, write_line
-from skhmtsr._cli.fits import _as_text as as_text
+from skhmtsr._cli.fits import as_text
 from skhmtsr._cli.inputs import Item, whole_recordings
 from skhmtsr._cli.outputs import guard_output, names_a_folder, opened
 from skhmtsr._transcription.keywords import Match

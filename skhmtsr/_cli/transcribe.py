@@ -12,9 +12,9 @@ from skhmtsr._annotations.transcription import Template
 from skhmtsr._cli import cache
 from skhmtsr._cli.annotated import segments_to_recognise
 from skhmtsr._cli.batches import Job
-from skhmtsr._cli.by_recording import goes_to_folder, write_by_recording
+from skhmtsr._cli.by_recording import goes_to_folder, warn_if_beside, write_by_recording
 from skhmtsr._cli.checkpoints import resumable
-from skhmtsr._cli.console import Console
+from skhmtsr._cli.console import Console, count
 from skhmtsr._cli.fill import run_fill
 from skhmtsr._cli.inputs import Item, add_inputs
 from skhmtsr._cli.models import add_language, open_model, try_out
@@ -156,7 +156,12 @@ def run(options: argparse.Namespace, console: Console) -> int:
         template = Template.read(options.template, options.tier, options.known_tiers)
         options.tier, options.template_tiers = [], template.tiers
     check_speakers(model, options.speakers)
-    items = segments_to_recognise(options, console)
+    items, n_empty = segments_to_recognise(options, console)
+    if n_empty:
+        console.note(
+            f"Also recognising {count(n_empty, 'marked segment')} without a transcript. To write "
+            "drafts into a copy of the file itself, give --fill."
+        )
 
     def is_cut(item: Item) -> bool:
         if by_recording:
@@ -177,4 +182,5 @@ def run(options: argparse.Namespace, console: Console) -> int:
         else:
             guard_output(options.output, options, items)
             write_results(job.results(items), items, form, options.output)
+            warn_if_beside(options.output, form, {item.audio.data for item in items}, console)
     return int(job.n_failed > 0)

@@ -5,6 +5,7 @@ import pytest
 import soundfile
 from praatio import textgrid
 
+from tests.elan_project import project
 from tests.recordings import long_recording
 
 
@@ -40,6 +41,31 @@ def test_tiers_open_in_other_readers_and_overlapping_hits_get_their_own(files, r
     assert run(*search, "-o", f"{tmp_path}/grids/", "-f", "TextGrid").status == 0
     grid = textgrid.openTextgrid(tmp_path / "grids" / "=talk.hits.TextGrid", False)
     assert sum(len(tier.entries) for tier in grid.tiers if "hits" in tier.name) == n_hits
+
+
+@pytest.mark.parametrize("first", ["", "mine"])
+def test_segments_without_text_are_searched_too(files, run, talk, tmp_path, first):
+    soundfile.write(tmp_path / "talk.wav", *talk.audio)
+    (path := tmp_path / "a.eaf").write_text(project(talk.spans[:2], [first, ""]), "utf-8")
+    done = run("find", files.model, talk.texts[1], path, "-o", out := tmp_path / "hits.csv")
+    best = next(csv.DictReader(out.read_text("utf-8-sig").splitlines()))
+    assert talk.spans[1][0] <= float(best["start"]) + 0.01 < talk.spans[1][1]
+    assert best["recording"] == "talk" and "Searching 2 marked segments" in done.err
+
+
+def test_keywords_are_read_as_the_transcripts_were(files, run, talk, tmp_path):
+    run(
+        "train",
+        files.words.manifest,
+        "--plain",
+        "--kind",
+        "connected",
+        "-o",
+        model := tmp_path / "m",
+    )
+    rest = talk.path, "--threshold", 0
+    plain, typed = (run("find", model, word, *rest).out for word in ("seven", "¿Seven?"))
+    assert typed == plain != ""
 
 
 def test_mistakes_are_named_and_nothing_is_overwritten(files, run, talk, tmp_path):
