@@ -9,7 +9,7 @@ from pathlib import Path
 from skhmtsr._annotations.eaf import linked_recordings
 from skhmtsr._annotations.guard import may_replace, refuse_inputs, write_guarded
 from skhmtsr._data.receipts import Receipt, path_checksum, receipt_of, recording_checksum
-from skhmtsr._data.text import PathLike
+from skhmtsr._data.text import PathLike, nfc
 
 _LONGEST_NAME = 200  # bytes
 
@@ -20,14 +20,15 @@ def _safe(name: str) -> str:
     return re.sub(r'[\x00-\x1f<>:"/\\|?*]|^\.', "_", short)
 
 
-def _is_another_recordings(path: Path, new: Receipt) -> bool:
+def _is_of_recording(path: Path, new: Receipt) -> bool | None:
+    """Tell whether a file was made from the same recording. Return None if nothing shows it."""
     if not path.is_file() or not new.recording:
-        return False
+        return None
     if (old := receipt_of(path)) is not None and old.recording:
         is_other_original = old.original and new.original and old.original != new.original
-        return old.recording != new.recording or bool(is_other_original)
+        return old.recording == new.recording and not is_other_original
     linked = linked_recordings(path) if path.suffix.lower() == ".eaf" else []
-    return bool(linked) and new.recording not in map(recording_checksum, linked)
+    return new.recording in map(recording_checksum, linked) if linked else None
 
 
 class OutputFolder:
@@ -51,12 +52,22 @@ class OutputFolder:
         self._receipts: dict[str, Receipt] = {}
         self._taken: set[str] = set()
 
-    def _candidates(self, name: str, recording: PathLike) -> Iterator[Path]:
-        """Yield the name, then with its folder's, since recorders repeat names, then numbered."""
+    def _candidates(self, name: str, recording: PathLike, new: Receipt) -> Iterator[Path]:
+        """Yield the name, then with its folder's, since recorders repeat names, then numbered.
+
+        The file of an earlier run comes first, though other inputs may have given it another name.
+        """
         stem, suffix = (name, self._suffix) if self._suffix else os.path.splitext(name)
+        folder = Path(os.path.abspath(recording)).parent.name
+        as_id, stems = re.sub(r"\s", "_", nfc(folder)), [stem, f"{folder}_{stem}"]
+        earlier = [*stems, f"{as_id}_{stem}", stem.removeprefix(f"{as_id}_")]
+        for path in (self.path / (_safe(each) + suffix) for each in dict.fromkeys(earlier)):
+            if _is_of_recording(path, new):
+                yield path
         numbered = (f"{_safe(stem)}-{number}" for number in itertools.count(2))
-        stems = _safe(stem), _safe(f"{Path(os.path.abspath(recording)).parent.name}_{stem}")
-        return (self.path / (each + suffix) for each in itertools.chain(stems, numbered))
+        for each in itertools.chain(map(_safe, stems), numbered):
+            if _is_of_recording(path := self.path / (each + suffix), new) is not False:
+                yield path
 
     def claim(
         self,
@@ -75,11 +86,8 @@ class OutputFolder:
         """
         copied = "" if original is None else path_checksum(original)
         new = Receipt("", run, recording_checksum(recording), copied)
-        path = next(
-            path
-            for path in self._candidates(name, recording)
-            if path.name.casefold() not in self._taken and not _is_another_recordings(path, new)
-        )
+        candidates = self._candidates(name, recording, new)
+        path = next(path for path in candidates if path.name.casefold() not in self._taken)
         self._taken.add(path.name.casefold())
         self.paths[key or name], self._receipts[key or name] = path, new
         old = receipt_of(path) if path.is_file() and path.stat().st_size else None

@@ -8,9 +8,10 @@ from functools import partial
 from pathlib import Path
 
 from skhmtsr._annotations.folder import OutputFolder
-from skhmtsr._annotations.formats import format_named
+from skhmtsr._annotations.formats import ANNOTATION_SUFFIXES, format_named
 from skhmtsr._annotations.guard import guard, write_guarded
 from skhmtsr._annotations.results import Alignment, as_textgrid
+from skhmtsr._annotations.unread import UNREAD_SUFFIXES
 from skhmtsr._cli import cache
 from skhmtsr._cli.batches import Job
 from skhmtsr._cli.by_recording import write_by_recording
@@ -57,16 +58,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
     cache.add_options(parser)
 
 
+def _names_a_file(text: str) -> bool:
+    """Tell a file's name, even a mistyped one, from spoken words."""
+    has_suffix = text.lower().endswith((*ANNOTATION_SUFFIXES, *UNREAD_SUFFIXES))
+    is_in_folder = (folder := os.path.dirname(text)) != "/" and os.path.isdir(folder)
+    return os.path.isfile(text) or has_suffix or is_in_folder or bool(_FILE_NAME.fullmatch(text))
+
+
 def _items(options: argparse.Namespace, console: Console) -> list[Item]:
     items = read_inputs(options, console, transcripts=options.text is None).items
     if (text := options.text) is None:
         return items
     if len(items) > 1:
         raise ValueError(f"--text is for one recording, but there are {len(items)}.")
-    if os.path.isfile(text) or _FILE_NAME.fullmatch(text):  # as in 'train --text'
+    if _names_a_file(text):  # as in 'train --text'
         if not os.path.isfile(text):
             raise FileNotFoundError(f"--text names {text}, but there is no such file.")
         items, text = [items[0]._replace(source=text)], transcript_in(Path(text), options.encoding)
+        if not text:
+            raise ValueError(
+                f"{options.text} has no words to align. Drafted text counts once it is corrected "
+                "or confirmed."
+            )
     return [
         items[0]._replace(text=Plain([text], options.rules or ())(text) if options.plain else text)
     ]

@@ -64,7 +64,11 @@ _KINDS = {
     "duplicate": (False, "audio that occurs twice", "Keep one of each."),
     "low-rate": (False, "audio below the usual rate", "Training reduces all to the lowest rate."),
     "no-words": (False, "empty transcripts", "They are taken for silence."),
-    "no-speaker": (False, "utterances without a speaker", "A 'speaker' column gives fewer errors."),
+    "no-speaker": (
+        False,
+        "utterances without a speaker",
+        "For fewer errors, give each tier a participant in ELAN, or a table a 'speaker' column.",
+    ),
     "spelling": (False, "words that differ only in capitals or punctuation", "See --plain."),
     "merged": (False, "marks that --plain drops", "Declare those that are sounds with --letters."),
     "overlap": (
@@ -75,6 +79,7 @@ _KINDS = {
     "comment": (False, "comments and noises", "They are not trained as words."),
     "rare": (False, "words or phones with few examples", "Record more of them."),
 }
+_TOTALS = ("little-speech", "unchecked", "overlap")  # whose one case is a sum
 
 Finding = tuple[str, str]  # the kind, and the case
 
@@ -214,7 +219,8 @@ def _print(summary: dict[str, Any], n_shown: int | None) -> None:
     for problem in summary["problems"]:
         _, meaning, advice = _KINDS[problem["kind"]]
         cases = problem["cases"]
-        print(f"\n{problem['level']}: {meaning} ({len(cases):,}). {advice}")
+        number = "" if problem["kind"] in _TOTALS else f" ({len(cases):,})"
+        print(f"\n{problem['level']}: {meaning}{number}. {advice}")
         print("\n".join(f"  {case}" for case in cases[:n_shown]))
         if n_more := len(cases) - len(cases[:n_shown]):
             print(f"  and {n_more:,} more (see --all)")

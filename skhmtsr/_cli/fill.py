@@ -58,16 +58,20 @@ def _beside(path: Path) -> Path:
     return next(name for name in names if name != path and may_replace(name, new))
 
 
+def _warn_of_gaps(filled: FilledAnnotation, options: Any, console: Console) -> None:
+    if filled.n_without_words:
+        n = count(filled.n_without_words, "segment")
+        console.warning(f"{filled.path}: {n} got no draft, because no word was recognised there.")
+    elif not filled.n_drafted and not options.add_segments:
+        console.warning(describe_nothing_to_fill(filled))
+
+
 def _report(filled: FilledAnnotation, path: Path, options: Any, console: Console) -> None:
     added = f", {filled.n_added:,} of them new," * bool(filled.n_added)
     names = ", ".join(name for name, phrases in filled.segments.items() if phrases)
     drafted = f"{count(filled.n_drafted, 'segment')}{added} drafted"
     console.note(f"Wrote {path}: {drafted}{f' on {names}' * bool(names)}")
-    if filled.n_without_words:
-        n = count(filled.n_without_words, "segment")
-        console.warning(f"{filled.path}: no word was recognised in {n}, which stay as they were.")
-    elif not filled.n_drafted and not options.add_segments:
-        console.warning(describe_nothing_to_fill(filled))
+    _warn_of_gaps(filled, options, console)
     if filled.n_drafted:
         console.advice(HOW_TO_CHECK)
     is_moved = not os.path.samefile(Path(path).absolute().parent, Path(filled.path).parent)
@@ -114,6 +118,10 @@ def run_fill(options: argparse.Namespace, settings: dict[str, Any], console: Con
             filled = fill_marked(
                 model, marked, progress, add_segments=options.add_segments, **settings
             )
+            if output is None and not filled.n_drafted:  # a twin would only go out of date
+                console.note(f"Nothing was drafted in {path}, so no copy is written.")
+                _warn_of_gaps(filled, options, console)
+                continue
             filled.write(target) if folder is None else folder.write(str(path), filled.data)
             _report(filled, target, options, console)
         except (ValueError, OSError) as error:

@@ -70,6 +70,13 @@ def test_a_folder_is_filled_file_by_file(run, story, tmp_path):
     assert "does not find" in done.err and "Kept the files of 1" in run(*command).err
 
 
+def test_a_finished_file_gets_no_twin(run, story, tmp_path):
+    (tmp_path / "talk.eaf").write_text(project(story.spans, ["one"] * 4), "utf-8")
+    before = contents(tmp_path)
+    done = run("transcribe", story.model, ".", "--fill")
+    assert done.status == 0 and "no copy is written" in done.err and contents(tmp_path) == before
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -156,6 +163,17 @@ def test_recordings_of_one_name_each_get_a_draft(run, story, made, tmp_path, for
     assert set(os.listdir("drafts")) == {f"ZOOM0001.{form}", f"{cards[1]}_ZOOM0001.{form}"}
 
 
+@pytest.mark.parametrize("is_alone_first", [True, False])
+def test_a_recording_keeps_its_draft_whatever_comes_with_it(run, story, made, is_alone_first):
+    paths = [f"card {i}/ZOOM0001.wav" for i in (1, 2)]
+    for path, each in zip(paths, made, strict=True):
+        os.mkdir(os.path.dirname(path))
+        soundfile.write(path, *each.audio)
+    for inputs in (paths[:1], paths) if is_alone_first else (paths, paths[:1]):
+        assert run("transcribe", story.model, *inputs, "-o", "drafts/").status == 0
+    assert len(os.listdir("drafts")) == 2
+
+
 def test_drafts_know_their_recording_without_receipts(run, story, made, tmp_path, monkeypatch):
     monkeypatch.setenv("SKHMTSR_CACHE", os.devnull)
     (tmp_path / "card2").mkdir()
@@ -206,6 +224,15 @@ def test_align_reads_the_file_that_text_names(run, story, made, tmp_path):
         assert run(*command, name).out.split()[4::5] == text.split()
 
 
+def test_align_takes_no_file_name_or_draft_for_words(run, story):
+    os.mkdir("texts")
+    command = "align", story.model, "talk.wav", "-f", "ctm", "--text"
+    for name in "stroy.flextext", "stroy.EXB", "texts/stroy", "texts/":
+        assert f"{name}, but there is no such file" in run(*command, name).errors[0]
+    run("transcribe", story.model, "talk.wav", "-o", "new.eaf")
+    assert "new.eaf has no words" in run(*command, "new.eaf").errors[0]
+
+
 def test_live_speech_is_cut_at_max_length(run, story, monkeypatch):
     samples, rate = long_recording(6, pause=(0.1, 0.15)).audio
     n_lines = []
@@ -216,8 +243,16 @@ def test_live_speech_is_cut_at_max_length(run, story, monkeypatch):
     assert n_lines[0] == 1 and n_lines[1] >= 4
 
 
-def test_a_format_that_cannot_mark_its_text_says_so(run, story):
-    assert "cannot record" in run("transcribe", story.model, "talk.wav", "-o", "talk.srt").err
+@pytest.mark.parametrize("suffix", [".srt", ".txt"])
+def test_a_format_that_cannot_mark_its_text_says_so(run, story, suffix):
+    command = "transcribe", story.model, "talk.wav", "-o"
+    assert "cannot record" in run(*command, f"talk{suffix}").err
+    assert "cannot record" not in run(*command, f"elsewhere{suffix}").err
+
+
+def test_check_counts_unchecked_segments_once(run, story):
+    run("transcribe", story.model, "talk.eaf", "--fill")
+    assert re.search(r"nobody has checked\. .*\n  3 segments\n", run("check", ".").out)
 
 
 def test_speakers_get_a_column_and_turns(run, story):
