@@ -26,7 +26,10 @@ def _without_highlights(cues: Sequence[Cue]) -> list[Cue]:
         now, before = cue.interval, joined[-1].interval if joined else None
         moves_on = reached >= 0 if cue.highlight is None else cue.highlight > reached
         is_same = before and before.text == now.text and now.start - before.end < _LONGEST_WAIT
-        if before and is_same and moves_on and " " in now.text:
+        # A word alone may be said again. Not every script shows a sentence by its spaces.
+        is_sentence = " " in now.text or 0 < reached < len(now.text)
+        is_sentence |= (cue.highlight or len(now.text)) < len(now.text)
+        if before and is_same and moves_on and is_sentence:
             joined[-1] = joined[-1]._replace(interval=before._replace(end=now.end))
         else:
             joined.append(cue)

@@ -15,6 +15,8 @@ _TIME = f"(?:{_CLOCK}|{_NUMBER})"
 _SPAN = re.compile(rf"(-\d{{1,9}}[.,]\d+|{_TIME})\s+({_TIME})(?:\s+(.*))?")
 _RANGE = re.compile(rf"[\[(]?({_TIME})s?\s*+(?:-{{1,2}}>|[-–,])\s*+({_TIME})s?[\])]?:?(?:\s+(.*))?")
 _STAMP = re.compile(rf"[\[(]?({_CLOCK})[\])]?(?:\s+(.*))?")
+# A line above each turn, as transcription services write it: 'Ana  0:05' or 'Ana (00:05):'.
+_HEADING = re.compile(rf"([^\W\d_][^:\t]{{0,49}}?)(?:(?:\t|  )\s*+| ?[\[(])({_CLOCK})(?:[\])]:?)?")
 _ESPS = re.compile(r"(\d+\.\d+)\s+-?\d+(?:\s+(.*))?")
 _SCORED = re.compile(r"(\S+)\s+-?\d+\.\d+(?:\s.*)?")
 _TWO_TIMES = re.compile(r"\d[.:]\d{1,9}\W{1,5}\d{1,9}[.:]\d")
@@ -78,20 +80,24 @@ def _esps(path: Path, lines: _Lines) -> Annotation | None:
 
 def _stamped(path: Path, lines: _Lines) -> Annotation | None:
     """Each stretch of text follows its start time, and lasts until the next."""
-    stamps: list[tuple[int, float, list[str]]] = []
+    stamps: list[tuple[int, float, list[str], str | None]] = []
     for number, line in lines:
+        where = f"{path}, line {number}"
         if match := _STAMP.fullmatch(line):
-            stamps.append((number, seconds(match[1], f"{path}, line {number}"), [match[2] or ""]))
+            stamps.append((number, seconds(match[1], where), [match[2] or ""], None))
+        elif match := _HEADING.fullmatch(line):
+            stamps.append((number, seconds(match[2], where), [], match[1].strip()))
         elif stamps:
             stamps[-1][2].append(line)
         else:
             return None
-    starts = [start for _, start, _ in stamps]
+    starts = [start for _, start, *_ in stamps]
     if len(starts) < 2 or starts != sorted(starts):
         return None
+    ends = [*starts[1:], math.inf]
     intervals = [
-        Interval(start, end, text, number)
-        for (number, start, parts), end in zip(stamps, [*starts[1:], math.inf], strict=True)
+        Interval(start, end, text, number, speaker)
+        for (number, start, parts, speaker), end in zip(stamps, ends, strict=True)
         if (text := " ".join(parts).strip())
     ]
     return Annotation(path, [Tier("", intervals)])

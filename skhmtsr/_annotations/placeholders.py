@@ -45,7 +45,8 @@ def _misfit(interval: Interval) -> float | None:
     if not (match := _NUMBER.fullmatch(interval.text)):
         return None
     value, rounding = seconds(match[1], ""), 0.5 * 10.0 ** (1 - len(match[2] or "0"))
-    if match[3] == "ms" or not (match[2] or match[3]):
+    is_long = value > 100 * (interval.end - interval.start)
+    if match[3] == "ms" or not (match[3] or (match[2] and not is_long)):
         value, rounding = value / 1000, 0
     return max(abs(interval.end - interval.start - value) - rounding, 0)
 

@@ -10,11 +10,17 @@ from skhmtsr._annotations.segments import Phrase
 JOINER = "\u2060"  # invisible; our writers put it into text that would be read as something else
 
 _TURN = r"(?:[-–—]|>>+)? *"  # with which captions mark a new speaker
+_TURN_MARK = re.compile(r"^(?:[-–—] |>>+) *")
 _BRACKETED = re.compile(
-    rf"{_TURN}(?:\[([^\]\n]{{1,60}})(?<!{JOINER})\]:|\(([^()\n{JOINER}]{{1,60}})\):"
-    rf"|[\[(]((?i:speaker|spk)[ _]?\w{{1,3}})[\])])(?:\s+|$)"
+    rf"{_TURN}(?:\[([^\]\n]{{1,60}})(?<!{JOINER})\]:|\(([^()\n{JOINER}]{{1,60}})\):(?!\S)"
+    rf"|[\[(]((?i:speaker|spk)[ _]?\w{{1,3}})[\])](?!\S)"
+    rf"|(SPEAKER_\d\d?|Speaker \d\d?(?=:|$))(?::|(?!\S)))\s*"
 )
-_BARE = re.compile(rf"{_TURN}([^\W\d_][^:：,;!?\[\]<>\"\n{JOINER}]{{0,49}}?) ?(?::(?:\s+|$)|：\s*)")
+_SURNAME_FIRST = r"[^\W\d_a-z][\w'-]{1,30}, (?=[^\W\d_a-z])"  # as meeting programs list people
+_BARE = re.compile(
+    rf"{_TURN}((?:{_SURNAME_FIRST})?[^\W\d_][^:：,;!?\[\]<>\"\n{JOINER}]{{0,49}}?) ?"
+    r"(?::(?:\s+|$)|：\s*)"
+)
 _MOST_WORDS = 5
 
 
@@ -57,15 +63,20 @@ def split_speakers(lines: Sequence[str]) -> list[tuple[str | None, str]]:
 
 def with_speakers(intervals: Sequence[Interval]) -> list[Interval]:
     """Return intervals whose speakers' names are no longer in their text."""
-    if not any(":" in i.text or "：" in i.text or i.text[:1] in "[(" for i in intervals):
+    if not any(":" in i.text or "：" in i.text or _BRACKETED.match(i.text) for i in intervals):
         return list(intervals)
     split = zip(intervals, split_speakers([interval.text for interval in intervals]), strict=True)
     return [i._replace(text=text, speaker=i.speaker or name) for i, (name, text) in split if text]
 
 
+def without_turn_mark(line: str) -> str:
+    """Return a caption's line without the dash or the arrows that announce another speaker."""
+    return _TURN_MARK.sub("", line)
+
+
 def protected(text: str) -> str:
     """Return text whose start cannot be taken for a speaker's name, or for a cue's time."""
-    if re.match(r"-?\d+:\d", text):
+    if re.match(r"-?\d+:\d|S(?:PEAKER_|peaker )\d", text) or _TURN_MARK.match(text):
         return JOINER + text
     if match := _BRACKETED.match(text) or _BARE.match(text):
         last = re.search(r"[\])]?[:：]?\s*$", match[0])

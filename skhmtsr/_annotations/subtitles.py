@@ -9,7 +9,13 @@ from pathlib import Path
 from skhmtsr._annotations.captions import Cue, without_repeats
 from skhmtsr._annotations.records import Annotation, Draft, Interval, Tier
 from skhmtsr._annotations.segments import Phrase
-from skhmtsr._annotations.speaker_labels import JOINER, name_prefixes, protected, split_speakers
+from skhmtsr._annotations.speaker_labels import (
+    JOINER,
+    name_prefixes,
+    protected,
+    split_speakers,
+    without_turn_mark,
+)
 from skhmtsr._data.tables import seconds
 from skhmtsr._data.text import nfc, read_text
 
@@ -18,11 +24,13 @@ _TIMING = re.compile(rf"[ \t]*+({_TIME})[ \t]*+(?:--?>|[–—]>)[ \t]*+({_TIME}
 _BROKEN_TIMING = re.compile(r"\s*+-?\d+:\d\S*\s*+-->|\S*\s*+-->\s*+\d+:\d|\d+:\d\d:\d\d[.,]\d+\s*$")
 _NOT_A_CUE = re.compile(r"(WEBVTT|NOTE|STYLE|REGION)(\s|$)")
 # Only the formats' own tags, so that <unk> and <laugh> stay text.
-_TAGS = "[bciusv]|font|lang|ruby|r[pt]|span"
+_TAGS = "[bciusv]|font|lang|ruby|r[bpt]|span|em|strong|mark"
 _MARKUP = re.compile(rf"</?(?:{_TAGS})(?:[.\s][^<>]*)?>|<[\d:.]+>|\{{\\[^{{}}]*\}}", re.IGNORECASE)
 _RUBY = re.compile(r"<r[pt](?:[.\s][^<>]*)?>.*?(?=</r[pt]>|</ruby>|<r[pt]\b|$)", re.IGNORECASE)
 _BREAK = re.compile(r"<br ?/?>", re.IGNORECASE)
-_STYLE_END = re.compile(r"</(?:[bciu]|font|span)>|\{\\r\}", re.IGNORECASE)
+_STYLE_END = re.compile(
+    r"</(?:[bciu]|font|span|em|strong|mark)>|\{\\(?:r|1?c|[biu]0)\}", re.IGNORECASE
+)
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?\s++([^<>]+)>")
 _ENTITY = re.compile(r"&(?:[a-zA-Z]{2,8}|#\d{1,7}|#[xX][\da-fA-F]{1,6});")
 # What a player would take for markup in SubRip, which has no escapes.
@@ -82,7 +90,10 @@ def parse_subtitles(path: Path, text: str) -> Annotation:
     split = iter(split_speakers([line.strip() for _, lines in parsed for line in lines]))
     cues = []
     for interval, lines in parsed:
-        named = [(name, text.replace(JOINER, "")) for name, text in islice(split, len(lines))]
+        named = [
+            (name, without_turn_mark(text).replace(JOINER, ""))
+            for name, text in islice(split, len(lines))
+        ]
         voices = {_plain(name) for name in _VOICE.findall(interval.text)}
         voices = voices or {name.replace(JOINER, "") for name, _ in named if name}
         styled = _STYLE_END.search(interval.text)

@@ -53,6 +53,25 @@ def test_a_comment_is_one_filler(written, filler):
 
 
 @pytest.mark.parametrize(
+    ("written", "read"),
+    [
+        ("ŋa(laughs) [coughs]ké [dog barks]tu", "ŋa [laughs] [coughs] ké [dog_barks] tu"),
+        ("ŋa.[hm][a b]— «(rires) ké", "ŋa. [hm] [a_b] [rires] ké"),
+        ("ŋa [طفل يبكي]، ké।(हँसी)। tu", "ŋa [طفل_يبكي] ké। [हँसी] tu"),
+        ("你好(笑)再见[孩子 哭]。好", "你好 [笑] 再见 [孩子_哭] 好"),
+        ("ŋa ((unclear (tu?))) [she said [sic] so]", "ŋa [unclear_(tu?)] [she_said_[sic]_so]"),
+        ("ŋa ( ) (()) (???) ké", "ŋa [?] [?] [???] ké"),
+        ("<<laughing> ŋa (.) ké> tu", "ŋa ké tu"),
+        ("ŋa (2) [0.8] <1.5> (00:12) [00:01:23] #00:01:23-4# ké(.)tu", "ŋa ké tu"),
+        ("ka-(n) (n)-ka ké˧[d] read(2) (으)로 k{t}", None),
+    ],
+)
+def test_comments_among_letters_and_punctuation(written, read):
+    assert with_fillers(written) == (read := read or written)
+    assert with_fillers(read) == read
+
+
+@pytest.mark.parametrize(
     "text",
     ["(be)cause hɤ(n) wor[d]", "a < b > c", "in (1984) x", "he (as all of us know) left", "a [b c"],
 )
@@ -83,6 +102,7 @@ def test_brackets_around_ipa_are_no_comments(talk):
     "mark",
     [
         *("(0.8)", "800", "0.800", "0,8", "00:00:00.800", "(800ms)", "(1.5)", "(.)", "[pause]"),
+        *("800.0", "(1)", "<0.8>"),
         *("%ignore%", "%junk%", "???", "xxx xxx", "yyy", "ipu_12", "sil", "SP"),
     ],
 )
@@ -144,6 +164,11 @@ def highlighted(words, style="<u>{}</u>"):
         (["Ana: a b", "Ana: a b\nBo: c d", "Bo: c d\ne"], "a b c d e"),
         (highlighted("abc") * 2 + highlighted("de"), "a b c a b c d e"),
         (["a b", *highlighted("ab", '<font color="red">{}</font>'), "a b"], "a b"),
+        (["<u>你</u>好吗", "你好吗", "你<u>好</u>吗", "你好<u>吗</u>"], "你好吗"),
+        (["<u>no</u>", "<u>no</u>"], "no no"),
+        (highlighted("abc", "{{\\c&H00FF00&}}{}{{\\c}}"), "a b c"),
+        (highlighted("abc", "<mark>{}</mark>"), "a b c"),
+        ([">> a b", "- c\n- d", "-e f"], "a b c d -e f"),
         (["no no", "no no", "<i>a b</i>", "<i>a b</i>"], "no no no no a b a b"),
         (["go", "go on", "a b", "c d", "e f"], "go go on a b c d e f"),
     ],
@@ -161,6 +186,8 @@ def test_captions_give_each_word_once(talk, texts, words):
         (["[SPEAKER_00]: ", "[SPEAKER_01]: ", ""], ["SPEAKER_00", "SPEAKER_01", None]),
         (["Ana Pell: ", "", "Bo: "], ["Ana Pell", "Ana Pell", "Bo"]),
         ([">> ANA: ", "- Speaker 2: ", "(speaker 0) "], ["ANA", "Speaker 2", "speaker 0"]),
+        (["Pell, Ana: ", "Li, Bo: "], ["Pell, Ana", "Li, Bo"]),
+        (["[SPEAKER_00]:", "SPEAKER_01 ", "Speaker 3:"], ["SPEAKER_00", "SPEAKER_01", "Speaker 3"]),
         (["ana: ", "bo: ", "ana: ", "bo: "], ["ana", "bo", "ana", "bo"]),
     ],
 )
@@ -171,6 +198,13 @@ def test_a_name_before_the_words_is_the_speaker(talk, name, prefixes, speakers):
     corpus = talk(name, text or textgrid({"tx": intervals}))
     assert list(corpus.target) == [f"w{i} x{i}" for i in range(len(texts))]
     assert list(corpus.speakers) == speakers
+
+
+@pytest.mark.parametrize("heading", ["{}  0:0{}", "{} (00:0{}):", "{} [00:00:0{}]"])
+def test_a_line_with_a_name_and_a_time_starts_a_turn(talk, heading):
+    corpus = talk("a.txt", f"{heading}\nŋa\nké\n\n{heading}\ntu\n".format("Ana Pell", 1, "Bo", 5))
+    assert timed(corpus) == [(1, 5, "ŋa ké"), (5, None, "tu")]
+    assert list(corpus.speakers) == ["Ana Pell", "Bo"]
 
 
 def test_other_colons_are_text_and_a_plain_transcript_loses_its_names(talk, tmp_path):
@@ -195,6 +229,7 @@ def test_what_we_write_reads_back_as_the_same_text(tmp_path, suffix):
         "\\sh",
     ]
     pieces += ["Ana: ", "[S1]: ", "(speaker 0) ", "00:00:01,000", " ", "7", "a"]
+    pieces += [">>", "- ", "SPEAKER_01", "Speaker 1", "Li, "]
     for seed in range(150):
         rng = random.Random(seed)
         texts = [" ".join("".join(rng.choices(pieces, k=3)).split()) or "a" for _ in range(3)]
