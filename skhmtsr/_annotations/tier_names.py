@@ -52,12 +52,15 @@ _MAJOR_LANGUAGE = re.compile(
 _FLEX = re.compile(r"(?:^|_)(interlinear-text|paragraph|phrase|word|morph)-([a-zA-Z]+)(?:-|$)")
 _GLOSS = re.compile(r"[a-z][-.=:][123]?[A-Z]{2}|[A-Z]{2}[-.=:][a-z]|\b[123](?:SG|PL|sg|pl)\b")
 _CODE = re.compile(r"([A-Za-z][A-Za-z_.-]{0,30}) ?(\d[\w.-]{0,30})")
+_LABEL = re.compile(r"\w_\w|^0\d|\d[^\d\s.,:]|[^\d\s.,:] ?\d")  # but not a plain number
+_MOST_LABEL_WORDS = 4
 # Words that tell a tier's purpose even where they could be somebody's name or initials.
 _NEVER_A_NAME = re.compile(
     r"not[ae]s?|notiz\w*|[ck]omm?(ent\w*)?|remar\w+|noises?|events?|gaze|gest\w*|gloss\w*|free"
     r"|tra[dn]\w*|silences|background|tones|phones?|tags|topic|title|skipped|unsaid|hits|\w{8,}",
     re.IGNORECASE,
 )
+_OCCUPATION = re.compile(r"\w{4,}(tor|dor|teur|trice|tzer)(a|in)?", re.IGNORECASE)
 _PLACEHOLDER = re.compile(r"default|unknown|tier ?\d*|labels?|annotations?|\d+|", re.IGNORECASE)
 
 
@@ -147,12 +150,27 @@ def holds_codes(tier: Tier, has_empty_speakers: bool) -> bool:
     return has_empty_speakers or (is_series and not are_tones)
 
 
+def holds_labels(tier: Tier) -> bool:
+    """Tell a tier of names for stimuli, such as '003', '12_put' or 'B&C 7'."""
+    n_labels = sum(
+        len(text.split()) <= _MOST_LABEL_WORDS and bool(_LABEL.search(text))
+        for _, _, text, *_ in tier.intervals
+    )
+    return bool(tier.name) and not is_named(tier) and 2 * n_labels > len(tier.intervals)
+
+
+def _may_be_a_name(word: str) -> bool:
+    if len(word) == 1 or _OCCUPATION.fullmatch(word):  # 'm' for a man; 'Translator'
+        return True
+    return word[0].isupper() and not _NEVER_A_NAME.fullmatch(word)
+
+
 def may_be_a_person(tier: Tier) -> bool:
     """Tell a name such as 'POS' or 'Lemma', which means a kind of tier only by chance."""
     words = [word for word in _words(tier.name) if _role_of_name(word, None) is Role.OTHER]
     return (
         bool(words)
-        and all(word[0].isupper() and not _NEVER_A_NAME.fullmatch(word) for word in words)
+        and all(map(_may_be_a_name, words))
         and _role_of_name(tier.kind, None) is not Role.OTHER
         and not _is_not_speech(tier)
     )

@@ -2,6 +2,7 @@
 
 import bisect
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
@@ -12,7 +13,9 @@ from skhmtsr._annotations.spans import covered, shared
 
 _SAME_TIME = 0.05  # seconds
 _MURMUR_SECONDS = 0.15, 2.0
-_MURMUR = re.compile(r"[^\W\d_]{2,4}|[aeiouymnhʔəɛɔ:'-]+|yeah|okay|right|\[.+\]|\(.+\)")
+_MURMUR = re.compile(
+    r"[^\W\d_]{2,4}|[^\W\0-\xff]|[aeiouymnhʔəɛɔ:'-]+|yeah|okay|right|\[.+\]|\(.+\)"
+)
 _BOUND = re.compile(r"(?<!\S)[-=][^\s\d=>-]|[^\s=-]=(?!\S)|(?<!\S)[^\s=-]{1,4}-(?= \S)")
 _BOUND_SHARE = 0.05
 
@@ -63,10 +66,15 @@ def _words(intervals: Iterable[Interval]) -> list[str]:
     return [word for one in intervals for word in re.findall(r"[^\s.,!?]+", one.text.casefold())]
 
 
+def _is_murmur(word: str) -> bool:
+    letters = "".join(c for c in word if unicodedata.category(c)[0] != "M")
+    return _MURMUR.fullmatch(letters) is not None
+
+
 def _sounds_like_speech(listener: Tier, speaker: Tier) -> bool:
     """Tell a listener's words from labels such as 'creaky' or 'V1'."""
     own, known = _words(listener.intervals), set(_words(speaker.intervals))
-    return 2 * sum(word in known or bool(_MURMUR.fullmatch(word)) for word in own) >= len(own)
+    return 2 * sum(word in known or _is_murmur(word) for word in own) >= len(own)
 
 
 def murmurs(listener: Tier, speaker: Tier) -> bool:
@@ -111,7 +119,13 @@ def splits_words(finer: Tier, tier: Tier) -> bool:
         return False
     if _bound_share(finer) > max(_BOUND_SHARE, 3 * _bound_share(tier)):
         return tier in ancestors(finer) or overlap(finer, tier) > 0.5
-    if not (finer.parent is tier and finer.subdivides and tier.subdivides):
+    if not (finer.parent is tier and tier.subdivides):
         return False
-    n_finer, n = (sum(len(i.text.split()) for i in each.intervals) for each in (finer, tier))
-    return n_finer > n
+    pieces, words = (
+        [piece for one in each.intervals for piece in re.findall(r"[^\s=-]+", one.text)]
+        for each in (finer, tier)
+    )
+    if finer.subdivides:
+        return len(pieces) > len(words)
+    # One annotation for each word, as in 'mela-ti'. Another spelling has hardly more pieces.
+    return len(pieces) > 1.1 * len(words) and len("".join(pieces)) < 1.3 * len("".join(words))

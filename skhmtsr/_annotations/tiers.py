@@ -4,7 +4,7 @@ import bisect
 import re
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
-from itertools import combinations, groupby, pairwise
+from itertools import combinations, groupby, islice, pairwise
 from statistics import median
 
 from skhmtsr._annotations.placeholders import has_transcripts, is_placeholder, pauses_among
@@ -14,6 +14,7 @@ from skhmtsr._annotations.speaker_labels import with_speakers
 from skhmtsr._annotations.tier_names import (
     Role,
     holds_codes,
+    holds_labels,
     is_named,
     is_numbering,
     may_be_a_person,
@@ -36,6 +37,7 @@ _IPA = re.compile("[\u0250-\u02ff]")
 _UNSPELT = re.compile("[xX]{3}|[&%$€£]$")  # among timed words, these are speech like the rest
 _LEAST_TURNS = 3  # that show a second speaker beside a tier which is named as the transcription
 _MAX_LISTED, _MAX_COMPARED = 40, 250
+_MAX_TALKERS = 8
 _PHRASE_PAUSE, _PHRASE_SECONDS = 0.3, 15.0  # timed words are joined within these
 
 
@@ -89,7 +91,11 @@ def _describe_the_same_speech(a: Tier, b: Tier, roles: dict[Tier, Role]) -> bool
     if roles[a] is roles[b] is Role.TRANSCRIPTION:
         longer = max(covered(a.intervals), covered(b.intervals))
         return shared(a.intervals, b.intervals) > 0.6 * longer
-    return overlap(a, b) > 0.5 and not (murmurs(a, b) or murmurs(b, a))
+    if overlap(a, b) <= 0.5 or murmurs(a, b) or murmurs(b, a):
+        return False
+    # Two listeners may murmur at the same moments.
+    thirds = islice((tier for tier in roles if tier not in (a, b)), _MAX_TALKERS)
+    return not any(murmurs(a, third) and murmurs(b, third) for third in thirds)
 
 
 def _beats(a: Tier, b: Tier, roles: dict[Tier, Role]) -> bool:
@@ -139,11 +145,13 @@ def speech_tiers(annotation: Annotation) -> dict[Tier, Role]:
     empty = [tier for tier in annotation.tiers if tier not in roles and tier not in parents]
     is_awaited = any(map(is_named, empty))
     has_empty_speakers = any(role_of(tier) is not Role.OTHER for tier in empty)
+    people = {speaker_of(tier) for tier in empty if role_of(tier) is not Role.OTHER} - {None}
     roles = {
         tier: role
         for tier, role in roles.items()
         if not is_numbering(tier, tier in parents)
         and not holds_codes(tier, has_empty_speakers)
+        and not (people and not speaker_of(tier) and holds_labels(tier))
         and not (is_awaited and _is_translation(tier))
         and not translates_empty_tier(tier)
     }
@@ -151,10 +159,11 @@ def speech_tiers(annotation: Annotation) -> dict[Tier, Role]:
     if len(roles) > _MAX_COMPARED:
         return speech
     plain = [tier for tier, role in speech.items() if role in (Role.WORDS, Role.TRANSCRIPTION)]
+    partners = list(speech) or [t for t in roles if t.parent is None and may_be_a_person(t)]
     return {
         tier: speech.get(tier, Role.UNKNOWN)
         for tier in roles
-        if (tier in speech or _is_speaker_by_its_turns(tier, list(speech)))
+        if (tier in speech or _is_speaker_by_its_turns(tier, [t for t in partners if t != tier]))
         and not any(
             splits_words(tier, other)
             for other in plain

@@ -20,6 +20,9 @@ SECOND = [(3.2, 4.6, "pelu ana"), (8.2, 9.5, "sika lo")]
         (("CHI", "POS"), None),
         (("Ana", "Lemma"), None),
         (("TX", "Bo"), None),
+        (("m", "f"), None),
+        (("GE", "MB"), None),
+        (("Elder", "Translator"), None),
         (("Transcription", "Interviewer"), None),
         (("tier 1", "tier 2"), None),
         (("CHI - utterances", "MOT - utterances"), ("CHI", "MOT")),
@@ -42,6 +45,14 @@ def test_a_listener_who_only_murmurs_is_a_speaker(talk, name):
     corpus = talk("a.TextGrid", textgrid({"Ana": FIRST, name: murmurs}))
     assert timed(corpus) == sorted(FIRST + murmurs)
     assert list(corpus.speakers) == ["Ana", name, "Ana", name, name]
+
+
+@pytest.mark.parametrize("words", [("嗯", "对"), ("हाँ", "अच्छा"), ("m̀hḿ", "ɛ̃ɛ̃")])
+def test_two_listeners_who_murmur_together_in_any_script(talk, words):
+    second = [(1.0, 1.4, words[0]), (5.5, 5.9, words[1])]
+    third = [(1.1, 1.6, "mm"), (5.6, 6.1, "aha")]
+    corpus = talk("a.TextGrid", textgrid({"Ana": FIRST, "Bo": second, "Cy": third}))
+    assert list(corpus.speakers) == 2 * ["Ana", "Bo", "Cy"]
 
 
 @pytest.mark.parametrize("labels", [("kona", "ilu"), ("creaky", "breathy"), ("V2", "C1")])
@@ -71,13 +82,29 @@ def test_morphemes_never_win_by_their_tiers_name(talk, mark):
         talk("a.eaf", interlinear("Abui", morphemes))
 
 
+@pytest.mark.parametrize("mark", ["-", " "])
+def test_nor_do_morphemes_with_one_annotation_for_each_word(talk, mark):
+    text = interlinear("Words", lambda word: [f"{word[:4]}{mark}{word[4:]}".strip(mark)])
+    text = text.replace('"parts" PARENT_REF="Words"', '"default-lt" PARENT_REF="Words"')
+    assert timed(talk("a.eaf", text)) == FIRST
+
+
 @pytest.mark.parametrize(
-    "codes", [["clip5", "clip2", "clip9"], ["B12", "intro", "q3a"], ["ab_17"], ["Take 9", "Take 8"]]
+    "codes",
+    [
+        *(["clip5", "clip2", "clip9"], ["B12", "intro", "q3a"], ["ab_17"], ["Take 9", "Take 8"]),
+        *(["003", "001"], ["5a", "2b"], ["12_put", "stim_cup"], ["B&C 12", "clip 5 (again)"]),
+    ],
 )
 def test_codes_beside_empty_speaker_tiers_are_no_transcription(talk, codes):
     labels = [(i, i + 0.8, code) for i, code in enumerate(codes)]
     with pytest.raises(ValueError, match=r"No transcription yet: .*a\.eaf"):
         talk("a.eaf", eaf(tier("Ana", [], who="Ana"), tier("Bo", []), tier("Stimuli", labels)))
+
+
+def test_spoken_numbers_beside_an_empty_speaker_tier_are_no_codes(talk):
+    numbers = [(0, 1, "12"), (2, 3, "7"), (4, 5, "2.5")]
+    assert timed(talk("a.eaf", eaf(tier("Ana", [], who="Ana"), tier("Bo", numbers)))) == numbers
 
 
 def test_syllables_with_tone_numbers_are_no_codes(talk):
