@@ -18,6 +18,7 @@ MAX_REPEATS = 100
 _MAIN_LINE = re.compile(r"\*([^\s:]{1,30}) ?:(.*)")
 # Times in milliseconds, between two control characters that editors show as a bullet.
 _BULLET = re.compile(r'[\x15•](?:%(?:snd|mov):"([^"]*)"_)?(\d{1,12})_(\d{1,12})-?[\x15•]')
+_LINK = re.compile(r'[\x15•]%(?:pic|txt):\s*"[^"]*"[\x15•]')  # to a picture or a text
 _OLD_TIMES = re.compile(r'%(?:snd|mov):\s*("[^"]*")[\s_]+(\d+)[\s_]+(\d+)')
 _TOKEN = re.compile(r"\[[^\[\]]*+\]|\+<|[<>]|[^\s<>\[\]]++|[\[\]]")
 _REPEATS = re.compile(r"\[x ?(\d{1,9})\]")
@@ -26,7 +27,7 @@ _UNSPOKEN = re.compile(r"[+#0]|&[*{}]|\([\d.:]*\)$")  # links, pauses, omissions
 _UNINTELLIGIBLE = ("xxx", "yyy", "www", "xx", "yy")
 # Sounds that were left out, a word's kind, and the marks of length, pitch, voice and overlap.
 _NOT_LETTERS = re.compile(
-    r"\([^()]*\)|[@$].*|^&[-+~]?|[⌈⌉⌊⌋]\d?|[\x01-\x08:^~ˈˌ“”\"„‡‹›〔〕.?!,;。？！，()]"
+    r"\([^()]*\)|[@$].*|^&[-+~]?|[⌈⌉⌊⌋]\d?|[\x01-\x08:^~ˈˌ“”\"„‡‹›〔〕.?!,;。？！，、،؛؟।॥#()]"
     r"|[⁑↑↓↻≠∙∾⤆⤇⁇§⁎°∆∇∬∮▁▔◉☺♋→↗↘⇗⇘↖↙←≈≋≡∞]|(?<![Ͱ-Ͽ])[ἩΫ](?![Ͱ-Ͽ])"
 )
 
@@ -85,18 +86,22 @@ def _words(text: str, where: str) -> list[str]:
     return words
 
 
+def _file_name(name: str, suffix: str = ".wav") -> str:
+    return name if is_recording(Path(name)) else name + suffix
+
+
 def _intervals(text: str, line: int, where: str) -> Iterator[Interval]:
     """Yield the stretches of a main line. One without times has no length."""
-    stretches, position = [], 0
+    stretches, position, recording = [], 0, None
     for bullet in _BULLET.finditer(text):
         words = _words(text[position : bullet.start()], where)
         stretches.append((int(bullet[2]) / 1000, int(bullet[3]) / 1000, words))
-        position = bullet.end()
+        position, recording = bullet.end(), bullet[1] and _file_name(bullet[1].strip())
     if sum(len(words) for *_, words in stretches) <= len(stretches) > 1:  # a mark on every word
         stretches = [(stretches[0][0], stretches[-1][1], [w for *_, ws in stretches for w in ws])]
     for start, end, words in (*stretches, (0.0, 0.0, _words(text[position:], where))):
         if words:
-            yield Interval(start, end, " ".join(words), line)
+            yield Interval(start, end, " ".join(words), line, recording=recording or None)
 
 
 def _media(lines: list[tuple[int, str]]) -> list[Media]:
@@ -106,7 +111,7 @@ def _media(lines: list[tuple[int, str]]) -> list[Media]:
         bullet = _BULLET.search(line)
         if name := (header[1] if header else (bullet and bullet[1]) or "").strip('" '):
             suffix = ".mp4" if header and header[2] == "video" else ".wav"
-            return [Media((name if is_recording(Path(name)) else name + suffix,))]
+            return [Media((_file_name(name, suffix),))]
     return []
 
 
@@ -121,16 +126,22 @@ def parse_chat(path: Path, text: str) -> Annotation:
     for number, line in lines:
         where = f"{path}, line {number}"
         if main_line := _MAIN_LINE.fullmatch(line):
-            turns += ((main_line[1], one) for one in _intervals(main_line[2], number, where))
+            turns += (
+                (main_line[1], one)
+                for one in _intervals(_LINK.sub("", main_line[2]), number, where)
+            )
         elif line[0] == "*":
             raise ValueError(f"{where}: {line!r:.60} does not start with a speaker, as in '*CHI:'.")
     if turns and not any(interval.end for _, interval in turns):
         speakers, words = {name for name, _ in turns}, " ".join(one.text for _, one in turns)
         whole = Interval(0.0, math.inf, words, turns[0][1].line)
         turns = [(speakers.pop() if len(speakers) == 1 else "", whole)]
+    # An older transcript may run on over several tapes.
+    tapes = list(dict.fromkeys(filter(None, (interval.recording for _, interval in turns))))
     by_speaker = defaultdict(list)
     for speaker, interval in sorted(turns, key=lambda turn: turn[1][:2]):
-        by_speaker[speaker].append(interval)
+        tape = (interval.recording or tapes[0]) if len(tapes) > 1 else None
+        by_speaker[speaker].append(interval._replace(recording=tape))
     tiers = [Tier(name, own, name or None, kind=MAIN) for name, own in by_speaker.items()]
     return Annotation(path, tiers, _media(lines))
 

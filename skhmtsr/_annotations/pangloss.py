@@ -8,6 +8,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 from skhmtsr._annotations.records import MAIN, Annotation, Interval, Media, Tier
@@ -18,6 +19,8 @@ from skhmtsr._data.text import split_words, text_start
 _ROOTS = ("TEXT", "WORDLIST")
 _KINDS = ("ortho", "phono", "transliter", "phone")  # of FORM, the best for a recogniser first
 _NEARLY_ALL = 0.9
+_MOST_KINDS = 10
+_UNNAMED = "form"
 _GROUP_MARK = re.compile(r"(?<!\S)[|◊](?!\S)")  # between tone groups
 
 
@@ -27,19 +30,26 @@ def is_pangloss(path: Path) -> bool:
     return root_tag(start) in _ROOTS or ("<AUDIO start" in start and "<FORM" in start)
 
 
+def _sounded(tag: str, text: str) -> str:
+    """Return a part's text. A morpheme loses its boundary marks, and a zero one is nothing."""
+    bare = text.strip("-=")
+    return text if tag != "M" else "" if bare in ("Ø", "∅") else bare
+
+
 def _forms(unit: Element) -> dict[str, str]:
     """Return a unit's transcriptions by kind. Where it has none, its parts give them."""
     forms: dict[str, str] = {}
     for form in unit.children("FORM"):
         if text := " ".join(split_words(_GROUP_MARK.sub("", form.text("NOTE")))):
-            forms.setdefault(form.attributes.get("kindOf") or "form", text)
+            forms.setdefault(form.attributes.get("kindOf") or _UNNAMED, text)
     if forms:
         return forms
-    parts = defaultdict(list)
-    for part in unit.children("S", "W", "M"):
-        for kind, text in _forms(part).items():
-            parts[kind].append(text.strip("-=") if part.tag == "M" else text)
-    return {kind: ("" if unit.tag == "W" else " ").join(texts) for kind, texts in parts.items()}
+    parts = [(part.tag, own) for part in unit.children("S", "W", "M") if (own := _forms(part))]
+    for kind in islice(dict.fromkeys(kind for _, own in parts for kind in own), _MOST_KINDS):
+        # A part that lacks this kind was spoken all the same.
+        texts = (_sounded(tag, own.get(kind) or next(iter(own.values()))) for tag, own in parts)
+        forms[kind] = ("" if unit.tag == "W" else " ").join(filter(None, texts))
+    return {kind: text for kind, text in forms.items() if text}
 
 
 def _span(path: Path, unit: Element) -> tuple[float, float] | None:
@@ -70,14 +80,19 @@ def read_pangloss(path: Path, encoding: str | None) -> Annotation:
             f"{path}, line {root.line}: it starts with <{root.tag[:40]}>, and the only .xml files "
             "that are read are those of Pangloss, with <TEXT> or <WORDLIST>."
         )
-    forms, translations = defaultdict(list), defaultdict(list)
+    forms, translations, has_both = defaultdict(list), defaultdict(list), False
     for unit, span in _timed_units(path, root):
         speaker = unit.attributes.get("who", "").strip() or None
-        for kind, text in _forms(unit).items():
+        own = _forms(unit)
+        has_both |= _UNNAMED in own and len(own) > 1
+        for kind, text in own.items():
             forms[kind].append(Interval(*span, text, unit.line, speaker))
         for translation in filter(Element.text, unit.children("TRANSL")):
             name = f"translation {translation.attributes.get('xml:lang', '')}".strip()
             translations[name].append(Interval(*span, translation.text(), unit.line, speaker))
+    # The kind is optional, so where a text names only one, the other sentences are of it too.
+    if len(named := forms.keys() - {_UNNAMED}) == 1 and not has_both:
+        forms[named.pop()] += forms.pop(_UNNAMED, [])
     tiers = [
         Tier(name, sorted(intervals, key=lambda interval: interval[:2]))
         for name, intervals in (*forms.items(), *translations.items())

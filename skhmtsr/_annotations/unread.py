@@ -8,7 +8,7 @@ from skhmtsr._data.text import text_start
 
 _MANIFEST = "Make a manifest of it, with the columns path, start, end, speaker and text."
 _PLAIN = "Save it as plain text, in a .txt file named like the recording."
-_FFMPEG = "Convert it to .srt, as in: ffmpeg -i {name} {stem}.srt"
+_FFMPEG = "Convert it to .srt, as with 'ffmpeg -i {name} {stem}.srt'."
 
 
 def _through_elan(menu_item: str) -> str:
@@ -19,6 +19,7 @@ _TRANSCRIBER = "a Transcriber file", _through_elan("Transcriber File")
 _FLEX = "a FLEx interlinear text", _through_elan("FLEx File")
 _EXMARALDA = "an EXMARaLDA file", "In the Partitur-Editor, export it as an ELAN or Praat file."
 _FOLKER = "a FOLKER transcript", "Import it into EXMARaLDA, and export it as an ELAN file."
+_TEI = "a TEI transcript", "Import it into EXMARaLDA, and export it as an ELAN file."
 _TTML = "TTML subtitles", "Save them as .srt in a subtitle editor."
 _WHISPER = (
     "timed text in JSON, as from Whisper",
@@ -39,13 +40,17 @@ _BY_SUFFIX = {
     **dict.fromkeys((".exb", ".exs"), _EXMARALDA),
     **dict.fromkeys((".ass", ".ssa"), ("SubStation Alpha subtitles", _FFMPEG)),
     ".sbv": ("YouTube's SBV subtitles", _FFMPEG),
+    **dict.fromkeys((".smi", ".scc", ".lrc"), ("a file of captions or lyrics", _FFMPEG)),
+    ".tei": _TEI,
+    ".tdf": ("an XTrans file", _MANIFEST),
+    ".anvil": ("an ANVIL file", _MANIFEST),
 }
 _BY_ROOT = {
     "Trans": _TRANSCRIBER,
     "basic-transcription": _EXMARALDA,
     "folker-transcription": _FOLKER,
     "tt": _TTML,
-    "TEI": ("a TEI transcript", "Import it into EXMARaLDA, and export it as an ELAN file."),
+    "TEI": _TEI,
     "CHAT": ("the XML of TalkBank", "Use the .cha file of the same transcript."),
     "ANNOTATION_DOCUMENT": ("an ELAN file under another name", "Rename it to {stem}.eaf."),
 }
@@ -54,7 +59,8 @@ DOCUMENTS = (".doc", ".docx", ".odt", ".rtf", ".pdf")
 UNREAD_SUFFIXES = (*_BY_SUFFIX, *DOCUMENTS, ".json")
 # Our own JSON starts with its id.
 _SEGMENTS = re.compile(
-    r'\s*(\{(?!"id": ).*?"(segments|transcription|chunks)"\s*:\s*\[|\[\s*\{[^{}]*"start"\s*:)',
+    r'\s*(\{(?!"id": ).*?"(segments|transcription|chunks)"\s*:\s*\[|\[\s*\{[^{}]*"start"\s*:'
+    r'|\{\s*("task"\s*:\s*"transcribe"|"text"\s*:\s*"[^"]*"\s*\}\s*$))',  # from OpenAI's service
     re.DOTALL,
 )
 

@@ -26,7 +26,7 @@ from skhmtsr._annotations.speaker_labels import split_speakers
 from skhmtsr._annotations.tier_names import Role
 from skhmtsr._annotations.tiers import listing, speech_tiers, transcription_tiers, utterances_of
 from skhmtsr._annotations.unread import DOCUMENTS, UNREAD_SUFFIXES, why_unread
-from skhmtsr._audio.suffixes import needs_pyav
+from skhmtsr._audio.suffixes import is_recording, needs_pyav
 from skhmtsr._data.comments import with_fillers
 from skhmtsr._data.finder import FileFinder, name_key
 from skhmtsr._data.text import nfc, split_words
@@ -290,6 +290,9 @@ def _without_text_beside(
         f"No transcripts were found, so the words are the folders' names: {some(labels, 5)}. If "
         "those are speakers, add a manifest, or a .txt or an .eaf beside each recording."
     )
+    stems = {path.with_suffix("") for path in recordings}
+    if beside := [p.name for p in files if p.with_suffix("") in stems and not is_recording(p)]:
+        note += f" These files beside the recordings are not read: {some(beside)}."
     return Corpus(entries, [note])
 
 

@@ -34,6 +34,7 @@ def test_chat_has_times_speakers_and_a_recording(files, encoding):
         ("+< (be)cause she runned [: ran] 0to (.) me (1.5) , no ‡ +...", "cause she runned me no"),
         ("&-um &+ba &~gu &=sighs &=head:yes &*MOT:yes", "um ba gu [sighs]"),
         ("[- spa] mi@s:spa$pro ro:jo to^ma tea+cup Big_Bird", "mi rojo toma tea cup Big Bird"),
+        ('كيف ، ו#פיפי नमस्ते । \x15%pic:"cat.jpg"\x15 ؟', "كيف ופיפי नमस्ते"),
         ("go [x 3] <up there> [x 2] yyy", "go go go up there up there xxx"),
         ("+\" ⌈°so↑ft°⌉2 “isn't” &{l=X half-way &}l=X ↘", "soft isn't half-way"),
     ],
@@ -49,6 +50,14 @@ def test_chat_with_few_times_old_times_or_none(talk):
     old = text.replace("\x151", '\x15%snd:"a"_1').replace("@End", '%snd:\t"a" 3000 4000\n@End')
     assert timed(talk("a.cha", old)) == [(1, 2, "one"), (3, 4, "two")]
     assert timed(talk("a.cha", text.replace("\x151000_2000\x15", ""))) == [(0, None, "one two")]
+
+
+def test_chat_that_runs_over_two_tapes(files):
+    text = chat([(1, 2, "one"), (1, 3, "two", "MOT")], "")
+    text = text.replace("\x151", '\x15%snd:"a"_1', 1).replace("\x151", '\x15%snd:"b"_1')
+    corpus = load_corpus(files({"x.cha": text}, ["a.wav", "b.wav"], seconds=4))
+    assert timed(corpus) == [(1, 2, "one"), (1, 3, "two")]
+    assert [u.id for u in corpus.data] == ["a", "b"]
 
 
 RICH = """<TEXT xmlns="http://example.org/annotation" id="t"><HEADER><TITLE>A tale</TITLE></HEADER>
@@ -70,6 +79,21 @@ def test_pangloss_sentences_words_and_kinds_of_form(talk):
     words = words.replace("<S ", "<W ").replace("</S>", "</W>")
     assert timed(talk("a.xml", words)) == [(1, 1.3, "ma"), (1.3, 1.6, "ta")]
     assert timed(talk("a.xml", "<TEXT><FORM>all of it</FORM></TEXT>")) == [(0, None, "all of it")]
+
+
+def test_pangloss_forms_that_do_not_name_their_kind(talk):
+    turns = [(1, 2, "ŋa ké"), (3, 4, "tu"), (5, 6, "mo")]
+    assert timed(talk("a.xml", pangloss(turns).replace(' kindOf="phono"', "", 1))) == turns
+    words = (
+        '<W><FORM kindOf="phono">ŋa</FORM></W><W><M><FORM>ké-</FORM></M><M><FORM>Ø</FORM></M></W>'
+    )
+    text = pangloss(turns).replace('<FORM kindOf="phono">ŋa ké</FORM>', words)
+    assert timed(talk("a.xml", text)) == turns
+
+
+def test_files_of_no_known_format_are_named_when_folders_give_the_words(files):
+    corpus = load_corpus(files({"ann/1.par": "ORT: 0 ŋa"}, ["ann/1.wav"]))
+    assert "beside the recordings are not read: 1.par." in corpus.notes[0]
 
 
 def test_other_xml_and_json_in_a_corpus_is_passed_over(files):
@@ -131,6 +155,8 @@ def test_damage_is_refused_by_name_or_gives_intervals(tmp_path, name, text):
         ("x.json", '{"text": " a", "segments": [{"id": 0, "text": " a"}]}', "Whisper.*srt"),
         ("x.json", '[{"start": 0, "end": 1, "text": "a"}]', "Whisper"),
         ("x.xml", '<?xml version="1.0"?>\n<!-- a -->\n<TEI xmlns="t"/>', "TEI"),
+        ("x.json", '{"text": "a"}', "Whisper"),
+        ("x.lrc", "[00:01.00]a", "lyrics.*ffmpeg"),
         ("x.docx", "PK", "document.*plain text"),
     ],
 )
