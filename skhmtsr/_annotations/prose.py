@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from skhmtsr._annotations.labels import has_stray_times
 from skhmtsr._annotations.lift import read_lift
 from skhmtsr._annotations.subtitles import is_subtitles
 from skhmtsr._annotations.xml_tree import root_tag
@@ -29,6 +30,7 @@ _STARTS = {
     r"@(UTF8|Begin)\s": ("a CHAT file", "Extract its words with CLAN's FLO"),
     r'(\[\s*)?\{\s*"[^"\n]*"\s*:|\[\s*"[^"\n]*"\s*,': ("JSON", _COPY),
     r"\\(documentclass|begin\{|usepackage)": ("LaTeX", _COPY),
+    r"# (newdoc|sent_id|global.columns)\b": ("CoNLL-U", _COPY),
     r"\\data\\": ("an ARPA language model", "Give it as the language model"),
     r"\\id [A-Z\d]{3}\b": ("USFM", "Export it from Paratext as plain text"),
     r"\\(_sh|lx|ref|id|tx?|[cv])\s": (
@@ -46,6 +48,8 @@ def _markup(start: str) -> tuple[str, str] | None:
         return _XML_NAMES.get(tag.lower(), ("HTML or XML", _COPY))
     if is_subtitles(start):
         return "a file of subtitles", "Save its text without the times"
+    if has_stray_times(start):
+        return "a file of timed labels", "Save its text without the times"
     return next((kind for pattern, kind in _STARTS.items() if re.match(pattern, start)), None)
 
 

@@ -7,6 +7,10 @@ from typing import NamedTuple
 
 DELIMITERS = "\t,;|"
 _QUOTED = r'"((?:[^"]++|"")*+)"'
+_OPEN_CELL = re.compile(r'[\t,;] *"(?:[^"]|"")*+$|^"(?:[^"]|"")*+$')
+_CELL_END = re.compile(r'(?:[^"]|"")*+" *(?:[\t,;]|$)')
+_MOST_CELL_LINES = 20
+_LONGEST_CELL = 25_000
 
 # Names of time columns, reduced to letters. Where a table has two, the earlier one counts.
 _TIME_NAMES = {
@@ -51,6 +55,21 @@ def rows(text: str, delimiter: str, line: int = 1) -> Iterator[tuple[int, list[s
         if match[2] != delimiter:
             yield line, cells
             cells, line, n_lines = [], line + n_lines, 0
+
+
+def joined_cells(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Join the lines of a quoted cell. A quote that nothing closes is text, as in X-SAMPA."""
+    joined, i = [], 0
+    while i < len(lines):
+        (number, line), i = lines[i], i + 1
+        while '"' in line and line.count('"') % 2 and _OPEN_CELL.search(line):
+            rest = [text for _, text in lines[i : i + _MOST_CELL_LINES]]
+            last = next((n for n, text in enumerate(rest) if '"' in text.replace('""', "")), None)
+            if last is None or not _CELL_END.match(rest[last]) or len(line) > _LONGEST_CELL:
+                break
+            line, i = "\n".join([line, *rest[: last + 1]]), i + last + 1
+        joined.append((number, line))
+    return joined
 
 
 def unquote(cell: str, *, keep_plain: bool = False) -> str:

@@ -48,7 +48,7 @@ def read_lines(text: Any) -> str:
 
 
 def _within_limit(lines: str, source: PathLike) -> str:
-    if (n_words := lines.count(" ") + lines.count("\n")) > MAX_WORDS:
+    if (n_words := sum(map(lines.count, " \t\n"))) > MAX_WORDS:
         raise ValueError(
             f"{source} has about {n_words:,} words, and the limit is {MAX_WORDS:,}. Keep the part "
             "that is most like the speech, or pass an ARPA model as language_model."

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
+from skhmtsr._data.tables import joined_cells
 from skhmtsr._data.text import PathLike, nfc, read_text
 
 Rules = dict[str, tuple[str, ...]]
@@ -53,6 +54,13 @@ def read_rules(path: PathLike, encoding: str | None = None) -> Rules:
         for number, raw in enumerate(read_text(path, encoding).split("\n"), 1)
         if (line := _COMMENT.sub("", raw)).strip(',;" \t\xa0') and not raw.startswith("```")
     ]
+    for number, line in joined_cells(lines):
+        # A quote may also be a letter or a sound, on a line whose parts spaces separate.
+        if "\n" in line and re.search("[\t,;]", line) and not re.search(r'(?m)^"\s|\s"$', line):
+            raise ValueError(
+                f"{path}, line {number}: a cell of {line!r:.60} has a line break in it. Give each "
+                "group of letters one row, with one way to say it."
+            )
     header = (i for i, (_, line) in enumerate(lines[:_TITLE_LINES]) if _HEADER.fullmatch(line))
     lines = _named_columns(lines) or lines[next(header, -1) + 1 :]
     delimiter = _delimiter([line for _, line in lines])
@@ -86,6 +94,8 @@ def read_rules(path: PathLike, encoding: str | None = None) -> Rules:
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
     if delimiter and delimiter in line:
+        if line.count('"') % 2:  # it encloses nothing, so it is a letter or X-SAMPA's stress
+            return line.split(delimiter)
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return line.split() or [""]
 

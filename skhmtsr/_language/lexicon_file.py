@@ -7,6 +7,7 @@ import warnings
 from itertools import dropwhile, product, takewhile
 from typing import NamedTuple
 
+from skhmtsr._data.tables import joined_cells
 from skhmtsr._data.text import nfc, split_words
 from skhmtsr._language.scripts import clusters
 from skhmtsr._language.spelling import is_filler
@@ -25,10 +26,9 @@ _OCTAL = re.compile(r"\\[23][0-7]{2}")  # any other backslash in a phone may be 
 _WORD_NAMES = r"(words?|spelling|orthography|graphemes?|entry)"
 _PHONE_NAMES = r"(pronunciations?|pron|phones|phonemes|transcription|ipa)"
 _HEADER = re.compile(rf"\W*{_WORD_NAMES}[\"\s]*[\t,; ][\"\s]*{_PHONE_NAMES}\W*$", re.IGNORECASE)
-_NO_VALUE = re.compile(r"n/a|nan|null|none|inf|#\S+|[-+]\d\S*|\d*[.,]?\d+%|\d+/\d+", re.IGNORECASE)
-_OPEN_CELL = re.compile(r'[\t,;] *"(?:[^"]|"")*+$|^"(?:[^"]|"")*+$')
-_CELL_END = re.compile(r'(?:[^"]|"")*+" *(?:[\t,;]|$)')
-_MOST_CELL_LINES = 20
+_NO_VALUE = re.compile(
+    r"NA|(?i:n/a|nan|null|none|inf)|#\S+|[-+]\d\S*|\d*[.,]?\d+%|\d+/\d+|[~<>]?\d[.,]\d\S*"
+)
 _TITLE_LINES = 10
 _LONGEST_LINE = 100_000
 
@@ -52,7 +52,7 @@ class Entry(NamedTuple):
 
 def parse_lexicon(text: str, source: str) -> list[Entry]:
     """Return a dictionary's entries."""
-    lines = _joined_cells(_content(text, source))
+    lines = joined_cells(_content(text, source))
     is_htk, rows = False, list[Row]()
     for number, word, rest, n_columns in _rows(_named_columns(lines, source) or lines, source):
         output = _OUTPUT.match(rest)
@@ -145,21 +145,6 @@ def _content(text: str, source: str) -> list[tuple[int, str]]:
         if not any(phones.intersection(line.split()[1:]) for _, line in lines[:first]):
             return lines[first:]
     return lines
-
-
-def _joined_cells(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """Join the lines of a quoted cell. A quote that nothing closes is text, as in X-SAMPA."""
-    joined, i = [], 0
-    while i < len(lines):
-        (number, line), i = lines[i], i + 1
-        while '"' in line and line.count('"') % 2 and _OPEN_CELL.search(line):
-            rest = [text for _, text in lines[i : i + _MOST_CELL_LINES]]
-            last = next((n for n, text in enumerate(rest) if '"' in text.replace('""', "")), None)
-            if last is None or not _CELL_END.match(rest[last]) or len(line) > _LONGEST_LINE // 4:
-                break
-            line, i = "\n".join([line, *rest[: last + 1]]), i + last + 1
-        joined.append((number, line))
-    return joined
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

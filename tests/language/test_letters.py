@@ -107,6 +107,14 @@ def test_rule_files(text, encoding, tmp_path):
     assert read_rules(tmp_path / "letters.txt") == RULES
 
 
+def test_quotes_among_rules(tmp_path):
+    (path := tmp_path / "letters.csv").write_text('",?\nng,N\nA,"a\n')
+    assert read_rules(path) == {'"': ("?",), "ng": ("N",), "A": ('"a',)}
+    path.write_text('e,e\nng,"N\nN g"\n')
+    with pytest.raises(ValueError, match=r"letters\.csv, line 2: .*line break"):
+        read_rules(path)
+
+
 def test_bad_rules(tmp_path):
     path = tmp_path / "letters.txt"
     for text, message in [("a\ta\nb\tb\n\tc\n", "letters.txt, line 3"), ("a\nb\n", "no rules")]:

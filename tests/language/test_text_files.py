@@ -53,6 +53,8 @@ def test_a_damaged_dictionary_is_refused_by_name_or_gives_no_markup(tmp_path):
         ("\\lx mela\n\\ge house", "a Toolbox"),
         ('{"text": "ŋa"}', "JSON"),
         ("1\n00:00:01,000 --> 00:00:02,000\nŋa", "a file of subtitles"),
+        ("0.50\t1.50\tŋa ké\n2.00\t3.00\ttu", "a file of timed labels"),
+        ("# sent_id = 1\n1\tŋa\t_", "CoNLL-U"),
     ],
 )
 def test_other_markup_is_refused_by_name(tmp_path, text, name):
@@ -65,6 +67,14 @@ def test_other_markup_is_refused_by_name(tmp_path, text, name):
 def test_sentences_may_start_with_a_filler(tmp_path, text):
     (tmp_path / "a.txt").write_text(text, "utf-8")
     assert read_lines(tmp_path / "a.txt") == text
+
+
+@pytest.mark.parametrize("space", [" ", "\t", "\n"])
+def test_too_many_words_are_refused_with_the_files_name(tmp_path, monkeypatch, space):
+    monkeypatch.setattr("skhmtsr._language.extra_text.MAX_WORDS", 5)
+    (tmp_path / "a.txt").write_text(f"ma{space}" * 8)
+    with pytest.raises(ValueError, match=r"a\.txt has about 8 words"):
+        read_lines(tmp_path / "a.txt")
 
 
 def lexicon(tmp_path, text):
@@ -81,6 +91,8 @@ def lexicon(tmp_path, text):
         ("be\t0.5\tB IY\na\tn/a\tAH\ngo\t1\tG OW", "'n/a' where other lines have a probability"),
         ("be,0.5,B IY\na,?,AH", r"'\?' where"),
         ("be 0.5 B IY\na -0.3 AH", "'-0.3' where"),
+        ("be 0.5 B IY\na NA AH", "'NA' where"),
+        ("be 0.5 B IY\na 0.5? AH", r"'0\.5\?' where"),
     ],
 )
 def test_a_damaged_cell_is_refused_with_its_line(tmp_path, text, message):
