@@ -178,7 +178,7 @@ class ClassHead(Head):
                 )
                 continue
             chances, ranked = self.probabilities(scores), []
-            for i in np.argsort(-scores, kind="stable")[:n_best]:
+            for i in np.argsort(-scores, kind="stable")[: max(n_best, 1)]:
                 values = {"score": float(scores[i]), "confidence": float(chances[i])}
                 word = replace(placed.words[0], label=str(self.classes[i]), **values)
                 ranked.append(Hypothesis((word,), float(scores[i]), placed.duration, item.id))

@@ -4,7 +4,9 @@ import pympi
 import pytest
 import soundfile
 from praatio import textgrid
+from sklearn.pipeline import make_pipeline
 
+import skhmtsr as sk
 from tests.elan_project import project
 from tests.recordings import long_recording
 
@@ -85,3 +87,13 @@ def test_mistakes_are_named_and_nothing_is_overwritten(files, run, talk, tmp_pat
     assert mine.read_text() == "my notes"
     done = run("find", files.model, "seven", tmp_path / "gone.wav", talk.path)
     assert done.status == 1 and "gone.wav" in done.errors[0] and "seven" in done.out
+
+
+def test_a_model_of_whole_words_gives_its_hits_a_draft_too(run, tmp_path):
+    clips = sk.datasets.make_spoken_digits(40, n_speakers=1)
+    model = make_pipeline(sk.MFCCExtractor(), sk.LeftRightGMMHMM(n_mix=1))
+    sk.save(model.fit(clips.data, clips.target), tmp_path / "words.model")
+    soundfile.write(tmp_path / "clip.wav", clips.data[0].data, clips.data[0].sample_rate)
+    word = str(clips.target[0])
+    done = run("find", tmp_path / "words.model", word, tmp_path / "clip.wav", "--threshold", "0")
+    assert done.status == 0 and f"[{word}]" in done.out
