@@ -1,6 +1,7 @@
 """Turn a keyword's matches into probabilities, and learn how from held-out speech."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 from scipy.special import expit
@@ -35,15 +36,17 @@ def probabilities(keyword: Keyword, matches: Matches, model: AcousticModel) -> A
     return np.where(np.isfinite(matches.loss), expit(odds), 0.0)
 
 
-def _trials(fold: HeldOut) -> Iterator[tuple[Array, Array, Array]]:
-    """Search a fold for its own words. Yield predictors, whether each is a hit, and weights."""
-    bounds = offsets([len(u.data) for u in fold.utterances])
+def _trials(parts: Sequence[HeldOut]) -> Iterator[tuple[Array, Array, Array]]:
+    """Search speech for its own words. Yield predictors, whether each is a hit, and weights."""
+    clips = [(part.model.emissions, u.data) for part in parts for u in part.utterances]
+    bounds = offsets([len(frames) for _, frames in clips])
     if not (n := int(np.searchsorted(bounds, _MOST_FRAMES, "right")) - 1):
         return
-    scores = np.concatenate([fold.model.emissions.score(u.data) for u in fold.utterances[:n]])
+    fold, references = parts[0], [each for part in parts for each in part.references][:n]
+    scores = np.concatenate([emissions.score(frames) for emissions, frames in clips[:n]])
     losses = Losses(fold.model, scores, bounds[: n + 1])
-    texts = [folded(" ".join(reference.words)) for reference in fold.references[:n]]
-    words = dict.fromkeys(word for reference in fold.references[:n] for word in reference.words)
+    texts = [folded(" ".join(reference.words)) for reference in references]
+    words = dict.fromkeys(word for reference in references for word in reference.words)
     queries = [word for word in words if len(word) >= 3]
     for word in queries[:: len(queries) // _MOST_QUERIES + 1]:
         if keyword := Keyword.of(word, fold.head, fold.model):
@@ -57,7 +60,9 @@ def keyword_calibration(folds: Sequence[HeldOut]) -> tuple[float, ...] | None:
     """Return the weights of a logistic regression that suit the folds, if they have words."""
     from scipy.optimize import minimize
 
-    if not (trials := [trial for fold in folds for trial in _trials(fold)]):
+    # Speakers of one vocabulary are searched together: one alone may offer no false alarm.
+    groups = (list(parts) for _, parts in groupby(folds, lambda fold: fold.head))
+    if not (trials := [trial for parts in groups for trial in _trials(parts)]):
         return None
     X, is_hit, weights = map(np.concatenate, zip(*trials, strict=True))
 

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -128,3 +129,17 @@ def test_the_best_place_is_the_best_of_all_paths():
             for columns, cuts in paths
         )
         assert (start - first, stop - first) == (cuts[0], cuts[-1])
+
+
+def test_a_weak_model_on_mfccs_knows_to_doubt_its_matches(corpus_folder):
+    train = sk.datasets.load_corpus(corpus_folder("kichwa") / "train.tsv")
+    model = sk.make_recognizer(open_vocabulary=True).fit(train.data[:600:25], train.target[:600:25])
+    X, texts = train.data[-30:], train.target[-30:]
+    words = sorted({word for text in texts for word in text.split() if len(word) >= 5})
+
+    def n_false_alarms():
+        return sum(hit.keyword not in texts[hit.index] for hit in find_keywords(model, X, words))
+
+    calibrated = n_false_alarms()
+    model[-1]._acoustic = replace(model[-1]._acoustic, keyword_calibration=None)
+    assert 5 * calibrated < n_false_alarms()

@@ -71,7 +71,8 @@ def seeded(
     """Give a model categorical states, fitted to the frames that its present states take."""
     labels, is_speech = [path.pdf for path in align(model, corpus, trellises)], _is_speech(model)
     flat = _flat(model, divergence, prior_frames, corpus, [is_speech[pdf] for pdf in labels])
-    return replace(model, emissions=fitted_to_labels(flat, corpus, labels), calibration=None)
+    emissions = fitted_to_labels(flat, corpus, labels)
+    return replace(model, emissions=emissions, calibration=None, keyword_calibration=None)
 
 
 @stored("CategoricalPhoneHMM")

@@ -183,7 +183,7 @@ class SubspaceGMM(Stage):
             emissions = fitted_to_labels(emissions, corpus, labels)
         with Trainer(corpus, type(self).__name__, self.verbose) as trainer:
             trainer.use(data.trellises)
-            model = replace(model, emissions=emissions, calibration=None)
+            model = replace(model, emissions=emissions, calibration=None, keyword_calibration=None)
             model = trainer.run(model, _SETTLING_PASSES, "subspace", viterbi=True)
             model = trainer.grow(model, self.n_substates, self.frames_per_substate, _SILENCE_FACTOR)
             model = trainer.run(model, self.n_iter, "sub-states", viterbi=True)

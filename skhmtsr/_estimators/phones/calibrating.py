@@ -11,6 +11,7 @@ from skhmtsr._core.jit import Array
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._decoding.batch import Batch
 from skhmtsr._decoding.calibration import calibration
+from skhmtsr._decoding.keyword_scores import keyword_calibration
 from skhmtsr._decoding.supervision import Supervision
 from skhmtsr._decoding.tuning import HeldOut
 from skhmtsr._estimators.base.fitted import FittedModel
@@ -57,16 +58,13 @@ def calibrated(
     try:
         # The first prediction gives the same warnings, or the same error.
         with warnings.catch_warnings(action="ignore"):
+            head, references = twin.head, [data.references[i] for i in held]
             folds = [
-                HeldOut(
-                    twin.head,
-                    b.model,
-                    b.utterances,
-                    [data.references[i] for i in held[b.positions]],
-                )
+                HeldOut(head, b.model, b.utterances, [references[i] for i in b.positions])
                 for b in map(Batch.ready, twin.adapt(unseen))
             ]
             weights = calibration(folds, -min(_LEAKAGE / minutes, _MOST_LEAKAGE))
+            keywords = keyword_calibration(folds)
     except ValueError:
         return model
-    return replace(model, calibration=weights)
+    return replace(model, calibration=weights, keyword_calibration=keywords)
