@@ -27,8 +27,7 @@ from skhmtsr._cli.outputs import (
 )
 from skhmtsr._cli.speakers import add_speakers
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths
-from skhmtsr._transcription.filling import LONGEST_UNCUT
-from skhmtsr._transcription.recordings import decode, lasts_over, recognise_recording
+from skhmtsr._transcription.recordings import decode, lasts_over, longest_uncut, recognise_recording
 from skhmtsr._transcription.speakers import check_speakers
 
 
@@ -72,9 +71,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     cache.add_options(parser)
 
 
-def is_long(item: Item) -> bool:
+def is_long(model: Any, item: Item) -> bool:
     """Tell whether an utterance is to be cut at its pauses, whatever the output."""
-    return lasts_over(item.audio, LONGEST_UNCUT)
+    return lasts_over(item.audio, longest_uncut(model))
 
 
 def recognise_whole(model: Any, console: Console, item: Item, **options: Any) -> Hypothesis:
@@ -87,16 +86,17 @@ def recognition(
     console: Console,
     *,
     n_best: int = 1,
-    is_cut: Callable[[Item], bool] = is_long,
+    is_cut: Callable[[Item], bool] | None = None,
     whole: Callable[[Item], Hypothesis] | None = None,
 ) -> Job:
     """Return the job of decoding with a model."""
+    alone = is_cut or partial(is_long, model), whole or partial(recognise_whole, model, console)
     return Job(
         "Recognising",
         lambda X, _: decode(model, X, n_best=n_best),
         console,
         self_test=partial(try_out, model),
-        alone=(is_cut, whole or partial(recognise_whole, model, console)) if n_best == 1 else None,
+        alone=alone if n_best == 1 else None,
     )
 
 
@@ -165,10 +165,10 @@ def run(options: argparse.Namespace, console: Console) -> int:
 
     def is_cut(item: Item) -> bool:
         if by_recording:
-            if has_asked_who and not (item.is_whole or is_long(item)):
+            if has_asked_who and not (item.is_whole or is_long(model, item)):
                 console.warning("--speakers is not used on marked segments, which keep their own.")
-            return item.is_whole or is_long(item)
-        if (cut := is_long(item)) and form == "text":
+            return item.is_whole or is_long(model, item)
+        if (cut := is_long(model, item)) and form == "text":
             console.advice(
                 "A long recording is one line here. For its segments and their times, give "
                 "--by-recording, or an output such as -o draft.eaf."

@@ -13,7 +13,7 @@ from skhmtsr._data.utterance import Utterance
 _STEADY_FRAMES, _STEADY_FEATURES = 40, 4  # fewer cannot tell
 _STEADY_SWING = 0.8  # variance over the mean squared change in three frames; 0.5 in pure noise
 # In lengths of the longest word: of the loud frames, and of all.
-_MOST_LOUD, _MOST = 3, 15
+_MOST_LOUD, MOST_IN_A_CLIP = 3, 15
 
 
 def is_steady(utterance: Utterance) -> bool:
@@ -39,7 +39,7 @@ def longest_word(units: Units) -> float:
 def _is_long(frames: Array, word: float) -> bool:
     energy = frames[:, 0]
     n_loud = np.sum(energy > (np.percentile(energy, 10) + np.percentile(energy, 99)) / 2)
-    return bool(n_loud > _MOST_LOUD * word or len(frames) > _MOST * word)
+    return bool(n_loud > _MOST_LOUD * word or len(frames) > MOST_IN_A_CLIP * word)
 
 
 def _warn(positions: list[int], utterances: Sequence[Utterance], what: str, remedy: str) -> None:

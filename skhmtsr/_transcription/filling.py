@@ -28,7 +28,7 @@ from skhmtsr._data.utterance import Utterance
 from skhmtsr._estimators.base.fitted import FittedModel, unwrap
 from skhmtsr._features.activity import MAX_LENGTH, MIN_PAUSE, check_lengths, name_of
 from skhmtsr._transcription.marked import MarkedRecording
-from skhmtsr._transcription.recordings import _BETWEEN_WORDS
+from skhmtsr._transcription.recordings import longest_uncut, pause_for
 from skhmtsr._transcription.speakers import Speakers, parse_speakers, split_beside, split_by_speaker
 from skhmtsr._transcription.speech import (
     Progress,
@@ -37,8 +37,6 @@ from skhmtsr._transcription.speech import (
     speech_in,
     terminal_progress,
 )
-
-LONGEST_UNCUT = 60.0  # seconds
 
 
 @dataclass(frozen=True, repr=False)
@@ -109,7 +107,7 @@ def _recognise(
     name, parts = name_of(marked.recording), list[tuple[Utterance, int]]()
     for i, (span, speaker) in enumerate(segments):
         whole = marked.utterance(span, name if speaker is None else speaker)
-        is_long = length(whole) > LONGEST_UNCUT
+        is_long = length(whole) > longest_uncut(model)
         parts += (
             (p, i) for p in (speech_in(whole, progress, **lengths)[0] if is_long else [whole])
         )
@@ -190,8 +188,7 @@ def fill_marked(
             "Marked segments keep their tiers, so speakers are for new segments only: give "
             "--add-segments, or add_segments=True in Python."
         )
-    if model.classifies and lengths.get("min_pause", MIN_PAUSE) == MIN_PAUSE:
-        lengths["min_pause"] = _BETWEEN_WORDS
+    lengths["min_pause"] = pause_for(model, lengths.get("min_pause", MIN_PAUSE))
     blanks = marked.blanks(lengths.get("max_length", MAX_LENGTH) if add_segments else math.inf)
     segments = [(span, marked.speaker(tier)) for tier, spans in blanks.items() for span in spans]
     n_marked = len(segments)

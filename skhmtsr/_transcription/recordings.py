@@ -15,6 +15,7 @@ from skhmtsr._audio.files import is_path
 from skhmtsr._data.items import as_collection
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._data.waveforms import as_utterance, audio_items, duration
+from skhmtsr._decoding.clips import MOST_IN_A_CLIP, longest_word
 from skhmtsr._decoding.fit import describe_poor_fits, is_poor
 from skhmtsr._decoding.word_head import check_transcripts
 from skhmtsr._estimators.base.fitted import FittedModel, unwrap
@@ -30,6 +31,7 @@ from skhmtsr._transcription.speech import (
 )
 
 LONGEST_CLIP = 30.0  # seconds
+_LONGEST_UNCUT = 60.0
 _BETWEEN_WORDS = 0.12  # seconds; shorter silences are the closures of stops
 _SURE = 0.5  # the confidence that tells a whisper from a noise
 
@@ -59,6 +61,14 @@ def _is_unsure(phrase: Phrase) -> bool:
 def pause_for(model: FittedModel, min_pause: float) -> float:
     """Return the pause that ends a segment. A classifier needs a segment for each word."""
     return _BETWEEN_WORDS if model.classifies and min_pause == MIN_PAUSE else min_pause
+
+
+def longest_uncut(model: FittedModel) -> float:
+    """Return the seconds beyond which audio is cut at its pauses, even if nobody asks for that."""
+    if not model.classifies:
+        return _LONGEST_UNCUT
+    word = longest_word(model.acoustic.units) / model.acoustic.frame_rate
+    return min(MOST_IN_A_CLIP * word, _LONGEST_UNCUT)
 
 
 def _for_adaptation(part: Utterance, recording: Utterance, speakers: Speakers) -> Utterance:

@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import soundfile
+from sklearn.pipeline import make_pipeline
 
 import skhmtsr
 from skhmtsr import datasets
@@ -255,3 +256,17 @@ def test_the_standard_input_is_not_written_to_a_folder(field, run, monkeypatch, 
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(bytes(800))))
     done = run("transcribe", field.model, "-", "--rate", 8000, "-o", f"{tmp_path}/drafts/")
     assert "one file" in done.errors[0] and not list(tmp_path.iterdir())
+
+
+def test_a_short_word_list_is_cut_for_a_model_of_isolated_words(run, tmp_path):
+    clips = datasets.make_spoken_digits(60, n_speakers=1)
+    model = make_pipeline(
+        skhmtsr.MFCCExtractor(), skhmtsr.DeltaStacker(), skhmtsr.LeftRightGMMHMM(n_mix=1)
+    )
+    skhmtsr.save(model.fit(clips.data, clips.target), tmp_path / "words.model")
+    rate = clips.data[0].sample_rate
+    samples = np.concatenate([np.pad(u.data, (0, rate // 3)) for u in clips.data[:20]])
+    assert len(samples) < 30 * rate
+    soundfile.write(tmp_path / "list.wav", samples, rate)
+    done = run("transcribe", tmp_path / "words.model", tmp_path / "list.wav")
+    assert done.out.split()[-20:] == [str(word) for word in clips.target[:20]]
