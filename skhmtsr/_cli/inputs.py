@@ -15,7 +15,7 @@ from skhmtsr._cli.console import Console, count
 from skhmtsr._data.finder import FileFinder
 from skhmtsr._data.utterance import Utterance
 from skhmtsr._language.plain import Plain
-from skhmtsr.datasets._corpus import _lists_in, load_corpus
+from skhmtsr.datasets._corpus import lists_in, load_corpus
 from skhmtsr.datasets._entries import Entry, to_bunch
 from skhmtsr.datasets._files import audio_files
 from skhmtsr.datasets._folders import WORKBOOKS, annotation_beside, transcript_beside
@@ -119,7 +119,7 @@ def whole_recordings(paths: Iterable[Path]) -> list[Utterance]:
 
 def annotated_recordings(folder: Path, encoding: str | None) -> list[Path] | None:
     """Return a folder's recordings if annotations beside them, and no list, describe it."""
-    if not folder.is_dir() or (folder / "wav.scp").is_file() or _lists_in(folder, encoding):
+    if not folder.is_dir() or (folder / "wav.scp").is_file() or lists_in(folder, encoding):
         return None
     paths = audio_files(folder)
     stems = {path.with_suffix("") for path in paths}

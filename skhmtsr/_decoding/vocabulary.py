@@ -14,6 +14,7 @@ from skhmtsr._core.stored import Cache
 from skhmtsr._language.automaton import WordAutomaton
 from skhmtsr._language.base import automaton_of
 from skhmtsr._language.grammar import Grammar
+from skhmtsr._language.lexicon import probabilities_of
 from skhmtsr._language.sources import Sources
 from skhmtsr._language.spelling import Speller, describe_missing, is_filler
 from skhmtsr._language.word_count import limit_words
@@ -87,8 +88,7 @@ class Vocabulary:
     def log_probabilities(self, word: str) -> list[float] | None:
         """Return the weights of a word's pronunciations, if the lexicon gives any."""
         entry = self.speller.find(word)
-        given = getattr(self.lexicon, "_probabilities", {}).get(entry)
-        if entry is None or given is None:
+        if entry is None or (given := probabilities_of(self.lexicon).get(entry)) is None:
             return None
         best: dict[Any, float] = {}
         for phones, p in zip(self.lexicon[entry], given, strict=True):

@@ -96,7 +96,9 @@ def _extract_part(
     return list(zip(extract(waveforms(), analysis, cepstra, energy), rates, strict=True))
 
 
-def _labelled(source: Utterance, frames: Array, frame_rate: float, front_end: str) -> Utterance:
+def labelled_frames(
+    source: Utterance, frames: Array, frame_rate: float, front_end: str
+) -> Utterance:
     name = source.id
     if name is None and is_path(source.data):
         name = os.path.splitext(os.path.basename(source.data))[0]
@@ -234,7 +236,7 @@ class _Extractor(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  
         frame_rate = analysis.rate / analysis.hop
         return object_array(
             [
-                frames if is_bare(item) else _labelled(source, frames, frame_rate, front_end)
+                frames if is_bare(item) else labelled_frames(source, frames, frame_rate, front_end)
                 for item, source, frames in zip(items, utterances, features, strict=True)
             ]
         )

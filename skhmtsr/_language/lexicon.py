@@ -277,6 +277,13 @@ def spelt_lexicon(words: Iterable[str], letters: Letters) -> Lexicon:
     return Lexicon._spelt(words, letters)  # noqa: SLF001 (kept off the public surface)
 
 
+def probabilities_of(lexicon: Mapping[str, Any]) -> Mapping[str, tuple[float, ...]]:
+    """Return the probabilities of each word's pronunciations, for the words that have any."""
+    if not isinstance(lexicon, Lexicon):
+        return {}
+    return lexicon._probabilities  # noqa: SLF001 (kept off the public surface)
+
+
 def graphones_of(lexicon: Lexicon) -> Graphones:
     """Return what guesses new words' phones from a lexicon. It is learned once."""
     cache = lexicon._cache  # noqa: SLF001 (kept off the public surface)

@@ -41,7 +41,7 @@ _NAMES_AUDIO = re.compile(rb"\.(wav|flac|mp3|ogg|opus|m4a)\b", re.IGNORECASE)
 _MAX_SEARCHED = 200  # text files that are opened to find a manifest
 
 
-def _lists_in(folder: Path, encoding: str | None) -> list[Path]:
+def lists_in(folder: Path, encoding: str | None) -> list[Path]:
     """Return the manifests, Sphinx lists and Kaldi folders that describe a folder's audio."""
     paths = sorted([*folder.iterdir(), *folder.glob("etc/*.fileids")])
     # Beside annotation files, a table without text is a catalogue of the sessions.
@@ -102,7 +102,7 @@ def _read(path: Path, options: Options) -> Corpus:
     if path.is_dir():
         if (path / "wav.scp").is_file():
             return read_kaldi(path, encoding)
-        if lists := _lists_in(path, encoding):
+        if lists := lists_in(path, encoding):
             return _read_lists(path, lists, options)
         folder = path.resolve() if ".." in path.parts else path.absolute()
         files = all_files(folder)

@@ -224,7 +224,7 @@ class ConnectedDigitDecoder(WordModel):
         model = flat_start(model, trainer.corpus, self.emission, self.variance_floor)
         seed, passes = self._seed(), _FLAT_PASSES
         if seed is not None:
-            own_silence = not getattr(seed.root, "_has_silence", True)
+            own_silence = seed.classifies and not seed.head.silence
             model = _with_seed(model, seed.acoustic, own_silence)
             passes = 1 if len(model.units) == len(seed.acoustic.units) else passes
         else:

@@ -25,7 +25,7 @@ from skhmtsr._features.encoder.encoding import Caches, Encoding, Job, default_jo
 from skhmtsr._features.encoder.loading import LAYER_NAMES, Layers, load, load_checkpoint
 from skhmtsr._features.encoder.networks import EncoderNetwork, Settings
 from skhmtsr._features.encoder.whisper import Whisper
-from skhmtsr._features.extractors import _labelled
+from skhmtsr._features.extractors import labelled_frames
 from skhmtsr._features.voiceprints import Voices, learn_voices
 
 PRECISIONS = ("float32", "int8")
@@ -260,7 +260,9 @@ class PretrainedEncoder(TransformerMixin, BaseEstimator, auto_wrap_output_keys=N
         labels = network.rate / network.hop, network.description
         return object_array(
             [
-                features[i] if is_bare(item) else _labelled(utterances[i], features[i], *labels)
+                features[i]
+                if is_bare(item)
+                else labelled_frames(utterances[i], features[i], *labels)
                 for i, item in enumerate(items)
             ]
         )
