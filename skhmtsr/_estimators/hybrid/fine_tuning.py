@@ -23,17 +23,20 @@ from skhmtsr._features.encoder.transformer import PretrainedEncoder, top_blocks
 from skhmtsr._training.network import TrainedNetwork, rate_share
 
 WORTHWHILE_MINUTES = 10.0  # of transcribed speech
-_MOST_STEPS = 6000
+_MOST_STEPS = 10_000
 # Once it has been judged, the model also learns from the held-out speech: for this share of the
 # steps, at this share of the learning rate, and with this share of each batch drawn from it.
 _LAST_STEPS, _LAST_RATE, _HELD_OUT_SHARE = 0.2, 0.4, 0.5
 _SAVE_EVERY = 60.0  # seconds
-_STEP_SECONDS = 0.8  # with whisper-base, on two slow cores
+_STEP_SECONDS = 0.45  # with whisper-base, on two cores
 
 
 def default_steps(n_frames: float) -> int:
-    """Return about five passes over a quarter of an hour, and ever fewer over more."""
-    return int(np.clip(500 * (n_frames / 45_000) ** 0.75, 50, _MOST_STEPS))
+    """Return about ten passes over a quarter of an hour, and ever fewer over more.
+
+    On development speech, Yoruba still gains from more steps, while Kichwa starts to lose.
+    """
+    return int(np.clip(1000 * (n_frames / 45_000) ** 0.75, 50, _MOST_STEPS))
 
 
 def expected_minutes(speech_minutes: float, width: int) -> float:

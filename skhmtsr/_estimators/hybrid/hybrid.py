@@ -91,8 +91,8 @@ class HybridHMM(Stage):
     encoder : str or path, default="openai/whisper-base"
         For ``fine_tune``, the Whisper model that gave the features.
     fine_tune_steps : int or "auto", default="auto"
-        Updates, each from about nine seconds. "auto" is 500 for a quarter of an hour of speech,
-        and 1,400 for an hour.
+        Updates, each from about nine seconds. "auto" is 1,000 for a quarter of an hour of
+        speech, and 2,800 for an hour.
     device : str, default="cpu"
         Where torch fine-tunes, such as "cuda" or "mps".
     checkpoint_dir : path, optional
