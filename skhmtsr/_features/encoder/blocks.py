@@ -1,94 +1,30 @@
 """Whisper's convolutions and transformer blocks, as graphs that ONNX Runtime runs on the CPU."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from skhmtsr._core.jit import Array
-from skhmtsr._features.encoder.hub import missing_extra
+from skhmtsr._features.encoder.onnx_graph import CONTRIB, Graph
 
 # For each block, more keys and values to attend to, of shape (n_heads, n_keys, head_size), and
 # what is added to their scores, of shape (n_heads, n_keys).
 Context = Sequence[tuple[Array, Array, Array]]
 
-_CONTRIB = "com.microsoft"  # the domain of ONNX Runtime's own operators
-_IR_VERSION, _OPSET = 8, 17
 _LARGEST_INTEGER = 63  # AVX2 sums pairs of products in 16 bits, which full 8-bit weights overflow
 
 
-def _libraries() -> tuple[Any, Any]:
-    try:
-        import onnx
-        import onnxruntime
-    except ImportError:
-        raise missing_extra("whisper", "A Whisper encoder needs onnxruntime and onnx") from None
-    onnxruntime.disable_telemetry_events()
-    return onnx, onnxruntime
-
-
-class _Graph:
-    """Operators with one output each. An input is the name of an earlier output, or an array."""
-
-    def __init__(self) -> None:
-        self._onnx, self._runtime = _libraries()
-        self._nodes: list[Any] = []
-        self._constants: dict[str, Array] = {}
-
-    def _name(self, value: str | Array) -> str:
-        if isinstance(value, str):
-            return value
-        name = f"constant{len(self._constants)}"
-        self._constants[name] = np.ascontiguousarray(value)
-        return name
-
-    def add(self, operator: str, *inputs: str | Array, **attributes: Any) -> str:
-        output, names = f"output{len(self._nodes)}", [self._name(value) for value in inputs]
-        self._nodes.append(self._onnx.helper.make_node(operator, names, [output], **attributes))
-        return output
-
-    def _declared(self, name: str, values: Array) -> Any:
-        """Describe a constant without its values: a graph that holds them is limited to 2 GB."""
-        kind = self._onnx.helper.np_dtype_to_tensor_dtype(values.dtype)
-        tensor = self._onnx.TensorProto(name=name, data_type=kind, dims=values.shape)
-        tensor.data_location = tensor.EXTERNAL
-        tensor.external_data.add(key="location", value=name)
-        return tensor
-
-    def session(self, inputs: Sequence[str], outputs: Sequence[str]) -> Any:
-        """Return a session on one thread. Clips side by side use cores better than one clip can."""
-        helper, runtime = self._onnx.helper, self._runtime
-        ends = (
-            [helper.make_tensor_value_info(n, self._onnx.TensorProto.FLOAT, None) for n in names]
-            for names in (inputs, outputs)
-        )
-        constants = [self._declared(*item) for item in self._constants.items()]
-        graph = helper.make_graph(self._nodes, "whisper", *ends, constants)
-        opsets = [helper.make_opsetid("", _OPSET), helper.make_opsetid(_CONTRIB, 1)]
-        model = helper.make_model(graph, opset_imports=opsets, ir_version=_IR_VERSION)
-        options = runtime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = 1, 3
-        # The graph is fused already, and no two clips have the same length.
-        options.graph_optimization_level = runtime.GraphOptimizationLevel.ORT_DISABLE_ALL
-        options.enable_mem_pattern = False
-        values = [runtime.OrtValue.ortvalue_from_numpy(v) for v in self._constants.values()]
-        options.add_external_initializers(list(self._constants), values)
-        return runtime.InferenceSession(
-            model.SerializeToString(), options, providers=["CPUExecutionProvider"]
-        )
-
-
-def _product(graph: _Graph, x: str, weight: Array, is_int8: bool) -> str:
+def _product(graph: Graph, x: str, weight: Array, is_int8: bool) -> str:
     """Multiply frames by a matrix of shape (n_outputs, n_inputs)."""
     if not is_int8:
         return graph.add("MatMul", x, weight.T)
     scale = np.maximum(np.abs(weight).max(axis=1), np.float32(1e-20)) / _LARGEST_INTEGER
     integers = np.rint(weight.T / scale).astype(np.int8)
-    return graph.add("DynamicQuantizeMatMul", x, integers, scale, domain=_CONTRIB)
+    return graph.add("DynamicQuantizeMatMul", x, integers, scale, domain=CONTRIB)
 
 
 def _attention(
-    graph: _Graph, projections: Sequence[str], n_heads: int, size: int, layer: int
+    graph: Graph, projections: Sequence[str], n_heads: int, size: int, layer: int
 ) -> str:
     """Attend to a clip's own frames and to a layer's context, whose scores have a bias."""
     split, joined = (
@@ -99,14 +35,14 @@ def _attention(
     query, key, value = (graph.add("Transpose", x, perm=[1, 0, 2]) for x in by_head)
     key = graph.add("Concat", key, f"keys{layer}", axis=1)
     value = graph.add("Concat", value, f"values{layer}", axis=1)
-    scores = graph.add("FusedMatMul", query, key, alpha=size**-0.5, transB=1, domain=_CONTRIB)
+    scores = graph.add("FusedMatMul", query, key, alpha=size**-0.5, transB=1, domain=CONTRIB)
     shares = graph.add("Softmax", graph.add("Add", scores, f"bias{layer}"), axis=-1)
     attended = graph.add("Transpose", graph.add("MatMul", shares, value), perm=[1, 0, 2])
     return graph.add("Reshape", attended, joined)
 
 
 def _block(
-    graph: _Graph, x: str, weights: Mapping[str, Array], n_heads: int, is_int8: bool, layer: int
+    graph: Graph, x: str, weights: Mapping[str, Array], n_heads: int, is_int8: bool, layer: int
 ) -> str:
     def part(name: str) -> Array:
         return np.asarray(weights[name], np.float32)
@@ -127,7 +63,7 @@ def _block(
     attended = _attention(graph, projections, n_heads, size, layer)
     x = graph.add("Add", x, linear(attended, "self_attn.out_proj"))
     h = product(normalised(x, "final_layer_norm"), "fc1")
-    h = graph.add("BiasGelu", h, part("fc1.bias"), domain=_CONTRIB)
+    h = graph.add("BiasGelu", h, part("fc1.bias"), domain=CONTRIB)
     return graph.add("Add", x, linear(h, "fc2"))
 
 
@@ -137,7 +73,7 @@ class Blocks:
     def __init__(
         self, weights: Sequence[Mapping[str, Array]], n_heads: int, *, is_int8: bool = False
     ) -> None:
-        graph, outputs = _Graph(), ["frames"]
+        graph, outputs = Graph(), ["frames"]
         for layer, block in enumerate(weights):
             outputs.append(_block(graph, outputs[-1], block, n_heads, is_int8, layer))
         parts = [f"{part}{i}" for i in range(len(weights)) for part in ("keys", "values", "bias")]
@@ -161,11 +97,11 @@ class Convolutions:
     """The two convolutions from a spectrogram to half as many frames."""
 
     def __init__(self, weights: Mapping[str, Array]) -> None:
-        graph, x = _Graph(), "mel"
+        graph, x = Graph(), "mel"
         for name, stride in (("conv1", 1), ("conv2", 2)):
             parts = (np.asarray(weights[f"{name}.{p}"], np.float32) for p in ("weight", "bias"))
             x = graph.add("Conv", x, *parts, pads=[1, 1], strides=[stride])
-            x = graph.add("Gelu", x, domain=_CONTRIB)
+            x = graph.add("Gelu", x, domain=CONTRIB)
         self._session = graph.session(["mel"], [graph.add("Transpose", x, perm=[0, 2, 1])])
 
     def __call__(self, mel: Array) -> Array:

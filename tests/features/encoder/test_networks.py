@@ -154,7 +154,7 @@ def test_bad_settings_and_folders_are_named(made, tmp_path):
 def test_without_the_extra_the_error_gives_the_command(made, tmp_path, monkeypatch):
     for family, library, extra in [
         ("hubert", "transformers", "encoder"),
-        ("whisper", "onnx", "whisper"),
+        ("whisper", "onnxruntime", "whisper"),
     ]:
         shutil.copytree(made[family][0], tmp_path / family)
         with monkeypatch.context() as patch:
@@ -164,7 +164,9 @@ def test_without_the_extra_the_error_gives_the_command(made, tmp_path, monkeypat
 
 
 def test_no_library_is_imported_until_it_is_needed():
-    code = "import sys, skhmtsr._features.encoder; print({'torch', 'onnx'} & set(sys.modules))"
+    code = (
+        "import sys, skhmtsr._features.encoder; print({'torch', 'onnxruntime'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

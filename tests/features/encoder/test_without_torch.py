@@ -17,7 +17,7 @@ model, new = skhmtsr.load(sys.argv[1]), speech.data[20:]
 model.set_params(encoder__cache_size=0)
 assert list(model.predict(new)) == [model.predict([clip])[0] for clip in new]
 assert model.score(new, speech.target[20:]) >= 0.7, model.predict(new)
-assert not {"torch", "transformers"} & set(sys.modules)
+assert not {"torch", "transformers", "onnx"} & set(sys.modules)
 """
 
 
