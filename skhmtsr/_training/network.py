@@ -71,8 +71,8 @@ class NetworkConfig:
 
 
 def default_steps(n_frames: int) -> int:
-    """Return about 70 passes over a minute of speech, and ever fewer over more."""
-    return max(round(8 * math.sqrt(n_frames)), n_frames // 200)
+    """Return about 70 passes over a minute of speech, 18 over 15 minutes and 14 over an hour."""
+    return round(8 * math.sqrt(n_frames) * max(n_frames / 45_000, 1) ** 0.3)
 
 
 def default_width(n_frames: int) -> int:

@@ -76,7 +76,8 @@ class HybridHMM(Stage):
         If the features join more of an encoder's layers than this, use only so many adjacent
         ones: those that tell the phones of held-out frames best.
     n_steps : int or "auto", default="auto"
-        Updates, each from 480 frames. "auto" grows with the square root of the training speech.
+        Updates, each from 480 frames. "auto" is 1,700 for 45,000 frames, and 5,100 for four
+        times as many.
     n_components : int or None, default=40
         An unfitted ``estimator`` is trained on a discriminant projection to this many features,
         if there are more than twice as many. The network does not use the projection.
