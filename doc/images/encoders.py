@@ -5,7 +5,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 HERE = Path(__file__).resolve()
-MINUTES = 5, 15, 60
+TICKS = 5, 15, 30, 60
+MOST_MINUTES = {"Kichwa": 60, "Yoruba": 30, "Malayalam": 45}
 STYLES = {"Frozen": "C0o-", "Fine-tuned": "C1D-", "CTC head": "C7s--"}
 
 section = (HERE.parents[1] / "benchmarks.md").read_text("utf-8").split("## Minutes of speech")[1]
@@ -14,7 +15,7 @@ errors, language = {}, ""
 for line in table.splitlines()[2:]:
     named, system, *cells = (cell.strip() for cell in line.split("|")[1:-1])
     language = named or language
-    pairs = zip(MINUTES, cells, strict=True)
+    pairs = zip((5, 15, MOST_MINUTES[language]), cells, strict=True)
     points = [(minutes, *map(float, cell.split("/"))) for minutes, cell in pairs if cell]
     errors.setdefault(language, {})[system] = points
 
@@ -29,7 +30,7 @@ for column, (language, systems) in zip(panels.T, errors.items(), strict=True):
 for row, label in zip(panels, ("Word error, %", "Character error, %"), strict=True):
     row[0].set(ylabel=label, ylim=(0, None))
 for axes in panels.flat:
-    axes.set_xticks(MINUTES, map(str, MINUTES))
+    axes.set_xticks(TICKS, map(str, TICKS))
     axes.minorticks_off()
     axes.grid(alpha=0.3)
 figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside right center", frameon=False)
