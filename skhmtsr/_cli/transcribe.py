@@ -71,9 +71,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     cache.add_options(parser)
 
 
-def is_long(model: Any, item: Item) -> bool:
+def is_long(longest: float, item: Item) -> bool:
     """Tell whether an utterance is to be cut at its pauses, whatever the output."""
-    return lasts_over(item.audio, longest_uncut(model))
+    return lasts_over(item.audio, longest)
 
 
 def recognise_whole(model: Any, console: Console, item: Item, **options: Any) -> Hypothesis:
@@ -90,7 +90,8 @@ def recognition(
     whole: Callable[[Item], Hypothesis] | None = None,
 ) -> Job:
     """Return the job of decoding with a model."""
-    alone = is_cut or partial(is_long, model), whole or partial(recognise_whole, model, console)
+    is_cut = is_cut or partial(is_long, longest_uncut(model))
+    alone = is_cut, whole or partial(recognise_whole, model, console)
     return Job(
         "Recognising",
         lambda X, _: decode(model, X, n_best=n_best),
@@ -162,13 +163,14 @@ def run(options: argparse.Namespace, console: Console) -> int:
             f"Also recognising {count(n_empty, 'marked segment')} without a transcript. To write "
             "drafts into a copy of the file itself, give --fill."
         )
+    longest = longest_uncut(model)
 
     def is_cut(item: Item) -> bool:
         if by_recording:
-            if has_asked_who and not (item.is_whole or is_long(model, item)):
+            if has_asked_who and not (item.is_whole or is_long(longest, item)):
                 console.warning("--speakers is not used on marked segments, which keep their own.")
-            return item.is_whole or is_long(model, item)
-        if (cut := is_long(model, item)) and form == "text":
+            return item.is_whole or is_long(longest, item)
+        if (cut := is_long(longest, item)) and form == "text":
             console.advice(
                 "A long recording is one line here. For its segments and their times, give "
                 "--by-recording, or an output such as -o draft.eaf."

@@ -105,9 +105,10 @@ def _recognise(
 ) -> list[Phrase]:
     """Return a phrase for each span with its speaker. A long one is recognised in parts."""
     name, parts = name_of(marked.recording), list[tuple[Utterance, int]]()
+    longest = longest_uncut(model)
     for i, (span, speaker) in enumerate(segments):
         whole = marked.utterance(span, name if speaker is None else speaker)
-        is_long = length(whole) > longest_uncut(model)
+        is_long = length(whole) > longest
         parts += (
             (p, i) for p in (speech_in(whole, progress, **lengths)[0] if is_long else [whole])
         )
