@@ -161,11 +161,11 @@ def split_beside(
     known, own = str(turns[0].speaker), [replace(turn, id=None) for turn in turns]
     named = [replace(part, id=part.id or "segment") for part in segments]
     every = sorted([*own, *named], key=lambda part: part.start or 0.0)
-    parts, heard = split_by_speaker(model, recording, every, speakers), Counter[Any]()
+    parts, known_ms = split_by_speaker(model, recording, every, speakers), Counter[Any]()
     for part in parts:
         if part.id is None:
-            heard[part.speaker] += round(1000 * ((part.end or 0.0) - (part.start or 0.0)))
-    names = {heard.most_common(1)[0][0]: known}
+            known_ms[part.speaker] += round(1000 * ((part.end or 0.0) - (part.start or 0.0)))
+    names = {known_ms.most_common(1)[0][0]: known}
     unused = (name for n in itertools.count(2) if (name := f"S{n}") != known)
     new = [part for part in parts if part.id is not None]
     for part in new:
